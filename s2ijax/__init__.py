@@ -1,0 +1,1 @@
+"""Estimate intracranial EEG from the scalp, and find epileptiform discharges with it."""

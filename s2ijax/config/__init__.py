@@ -1,0 +1,1 @@
+"""Every default, once, with its meaning and its limits."""

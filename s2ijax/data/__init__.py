@@ -1,0 +1,1 @@
+"""Files or the simulator -> recordings -> trials. NumPy and MNE only: no JAX."""

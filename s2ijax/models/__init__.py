@@ -1,0 +1,1 @@
+"""Flax modules: pure functions of parameters and arrays, with no config and no I/O."""

@@ -1,0 +1,17 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("quick", derandomize=True, max_examples=25, deadline=None, database=None)
+settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session")
+def outside_data():
+    """The folder of outside data; tests that ask for it skip when there is none."""
+    folder = os.environ.get("S2IJAX_TEST_DATA")
+    if not folder or not Path(folder).is_dir():
+        pytest.skip("S2IJAX_TEST_DATA is not set")
+    return Path(folder)

@@ -1,0 +1,30 @@
+"""The classifier of Antoniades et al., "Deep neural architectures for mapping scalp to
+intracranial EEG" (2018), Section 5.
+"""
+
+import flax.linen as nn
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from s2ijax.models.layers import Dense, ShortConv
+
+
+class TemporalCNN(nn.Module):
+    """Eq. 9: filters run along time, shared by all channels, with no pooling and no mixing.
+
+    Returns the log-odds of a discharge, the difference between the two inputs of the softmax.
+    """
+
+    filters: tuple[int, ...] = (32, 16, 8, 4)
+    maps: int = 8
+    hidden: int = 64
+    precision: str = "float32"
+
+    @nn.compact
+    def __call__(self, x: Float[Array, "batch channels time"]) -> Float[Array, " batch"]:
+        z = x.reshape(-1, x.shape[-1], 1)
+        for layer, size in enumerate(self.filters):
+            z = jnp.tanh(ShortConv(self.maps, size, self.precision, name=f"conv{layer}")(z))
+        z = jnp.tanh(Dense(self.hidden, self.precision, name="hidden")(z.reshape(len(x), -1)))
+        classes = Dense(2, name="softmax")(z)
+        return classes[:, 1] - classes[:, 0]

@@ -1,0 +1,96 @@
+"""Layers that are fast on a CPU as well as on a GPU."""
+
+import functools
+from collections.abc import Callable
+
+import flax.linen as nn
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+
+def _rounded_dot(a: Array, b: Array, axes: tuple[int, int]) -> Array:
+    return jax.lax.dot_general(
+        a.astype(jnp.bfloat16),
+        b.astype(jnp.bfloat16),
+        (((axes[0],), (axes[1],)), ((), ())),
+        preferred_element_type=jnp.float32,
+    )
+
+
+@jax.custom_vjp
+def _rounded_matmul(x: Array, w: Array) -> Array:
+    return _rounded_dot(x, w, (1, 0))
+
+
+# Left to itself, autodiff would do the two backward products in float32.
+_rounded_matmul.defvjp(
+    lambda x, w: (_rounded_dot(x, w, (1, 0)), (x, w)),
+    lambda saved, g: (_rounded_dot(g, saved[1], (1, 1)), _rounded_dot(saved[0], g, (0, 0))),
+)
+
+
+def matmul(
+    x: Float[Array, "*batch inputs"], w: Float[Array, "inputs outputs"], precision: str = "float32"
+) -> Float[Array, "*batch outputs"]:
+    """`x @ w`, with the inputs rounded to `precision` and the sums in float32."""
+    rows = x.reshape(-1, x.shape[-1])
+    product = _rounded_matmul(rows, w) if precision == "bfloat16" else rows @ w
+    return product.reshape(*x.shape[:-1], w.shape[-1])
+
+
+class Dense(nn.Module):
+    """`nn.Dense` on `matmul`."""
+
+    features: int
+    precision: str = "float32"
+    kernel_init: Callable[..., Array] = nn.initializers.glorot_uniform()
+
+    @nn.compact
+    def __call__(self, x: Float[Array, "*batch inputs"]) -> Float[Array, "*batch features"]:
+        kernel = self.param("kernel", self.kernel_init, (x.shape[-1], self.features))
+        bias = self.param("bias", nn.initializers.zeros, (self.features,))
+        return matmul(x, kernel, self.precision) + bias
+
+
+class ShortConv(nn.Module):
+    """An unpadded convolution over a short time axis.
+
+    XLA's CPU convolution is ten times slower inside `lax.scan`. There it becomes one product with
+    the kernel's banded (Toeplitz) matrix, which pays while the kernel spans much of the input.
+    """
+
+    features: int
+    size: int
+    precision: str = "float32"
+
+    @nn.compact
+    def __call__(self, x: Float[Array, "batch time maps"]) -> Float[Array, "batch out features"]:
+        shape = (self.size, x.shape[-1], self.features)
+        kernel = self.param("kernel", nn.initializers.glorot_uniform(), shape)
+        bias = self.param("bias", nn.initializers.zeros, (self.features,))
+        return jax.lax.platform_dependent(
+            x,
+            kernel,
+            bias,
+            cpu=functools.partial(_banded_conv, precision=self.precision),
+            default=functools.partial(_native_conv, precision=self.precision),
+        )
+
+
+def _native_conv(x: Array, kernel: Array, bias: Array, precision: str) -> Array:
+    out = jax.lax.conv_general_dilated(
+        x.astype(precision), kernel.astype(precision), (1,), "VALID", None, None, ("NWC", "WIO", "NWC")
+    )
+    return out.astype(jnp.float32) + bias
+
+
+def _banded_conv(x: Array, kernel: Array, bias: Array, precision: str) -> Array:
+    (batch, n_in, _), (size, _, features) = x.shape, kernel.shape
+    n_out = n_in - size + 1
+    lag = np.arange(n_in)[:, None] - np.arange(n_out)
+    taps = (lag[..., None] == np.arange(size)).astype(np.float32)
+    band = jnp.einsum("tuk,kio->tiuo", taps, kernel).reshape(-1, n_out * features)
+    out = matmul(x.reshape(batch, -1), band, precision) + jnp.tile(bias, n_out)
+    return out.reshape(batch, n_out, features)

@@ -1,0 +1,179 @@
+"""The fit loop that every network trains through."""
+
+import dataclasses
+import time
+import urllib.parse
+import zlib
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import jax
+import numpy as np
+from jax.sharding import Mesh
+from tqdm.auto import tqdm
+
+from s2ijax.config.training import Execution
+from s2ijax.errors import InputError
+from s2ijax.training import devices
+from s2ijax.training.checkpoints import MemberFolder
+from s2ijax.training.step import Outcome, State, start, train_round
+from s2ijax.training.task import Task, Variables, register_settings
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Member:
+    """One network to train."""
+
+    name: str
+    """With `seed`, it decides the member's random numbers, whatever else trains beside it."""
+    task: Task
+    seed: int = 0
+    variant: str = ""
+    """Tells apart members of one name that differ in their settings: the points of a sweep."""
+
+    @property
+    def label(self) -> str:
+        return f"{self.name}@{self.variant}" if self.variant else self.name
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Fitted:
+    """A trained member, as NumPy arrays."""
+
+    variables: Variables
+    """Those with the lowest validation loss."""
+    curves: dict[str, np.ndarray]
+    """A value a round: "step", "train_loss", and whatever `Task.validate` gives."""
+    best_step: int
+    diverged: bool
+
+
+@dataclasses.dataclass(eq=False)
+class Trainer:
+    """Trains members once each: what it has fitted, or finds in `folder`, it reuses."""
+
+    folder: Path | None = None
+    """Where checkpoints go. None: train in memory."""
+    execution: Execution = dataclasses.field(default_factory=Execution)
+    allow_divergence: bool = False
+    """Flag a member that diverges, rather than stopping the run."""
+    fitted: dict[tuple[str, str], Fitted] = dataclasses.field(default_factory=dict)
+    """By stage and member's label."""
+
+    def fit(self, stage: str, members: Sequence[Member], data: Any) -> list[Fitted]:
+        """Train `members` on the shared pytree `data`.
+
+        A stage and a label identify a network for good: those known already are not trained again.
+        """
+        unknown = {m.label: m for m in members if (stage, m.label) not in self.fitted}
+        groups = _same_program(list(unknown.values()))
+        with tqdm(
+            total=sum(m.task.settings.rounds for m in unknown.values()),
+            desc=stage,
+            unit="round",
+            mininterval=1.0,
+            smoothing=0.05,
+            disable=not (self.execution.progress and unknown),
+        ) as bar:
+            for group in groups:
+                self._fit_group(stage, group, data, bar)
+        return [self.fitted[stage, member.label] for member in members]
+
+    def _fit_group(self, stage: str, members: list[Member], data: Any, bar: tqdm) -> None:
+        like = jax.eval_shape(_start, members[0].task, _key(stage, members[0]), data)
+        # The layout is set before finished members leave, so a resumed run uses the same program.
+        mesh, width = devices.layout(len(members), self.execution.chunk)
+        waiting = []
+        for member in members:
+            if (outcome := self._folder(stage, member).outcome(like.outcome)) is None:
+                waiting.append(member)
+            else:
+                self._keep(stage, member, outcome)
+                bar.total -= member.task.settings.rounds
+        shared = devices.share(data, mesh) if waiting else None
+        for first in range(0, len(waiting), width):
+            chunk = waiting[first : first + width]
+            outcomes = self._fit_chunk(stage, chunk, width, like, mesh, shared, bar.update)
+            for member, outcome in zip(chunk, outcomes, strict=True):
+                self._folder(stage, member).save_outcome(outcome)
+                self._keep(stage, member, outcome)
+
+    def _fit_chunk(
+        self,
+        stage: str,
+        members: list[Member],
+        width: int,
+        like: State,
+        mesh: Mesh,
+        data: Any,
+        advance: Callable[[int], Any],
+    ) -> list[Outcome]:
+        # Copies of the last member fill a short chunk, and are thrown away.
+        lanes = members + members[-1:] * (width - len(members))
+        folders = [self._folder(stage, member) for member in lanes]
+        tasks = devices.stack([member.task for member in lanes], mesh)
+        keys = devices.stack([_key(stage, member) for member in lanes], mesh)
+        state = devices.over_members(_start, mesh, 2)(tasks, keys, data)
+        saved = [folder.state(like) for folder in folders]
+        if any(saved):
+            fresh = devices.unstack(state, width)
+            state = devices.stack([s or f for s, f in zip(saved, fresh, strict=True)], mesh)
+
+        total, shown, saved_at = members[0].task.settings.rounds, 0, time.monotonic()
+        while True:
+            state = devices.over_members(_round, mesh, 3, donate=2)(tasks, keys, state, data)
+            stopped, rounds = devices.fetch((state.stopped, state.outcome.rounds))
+            done = int(np.where(stopped, total, rounds)[: len(members)].sum())
+            advance(done - shown)
+            shown = done
+            if stopped.all():
+                return devices.unstack(state.outcome, len(members))
+            if self.folder and time.monotonic() - saved_at >= self.execution.checkpoint_seconds:
+                for folder, own in zip(folders, devices.unstack(state, len(members)), strict=False):
+                    folder.save_state(own, int(own.outcome.rounds))
+                saved_at = time.monotonic()
+
+    def _folder(self, stage: str, member: Member) -> MemberFolder:
+        # Names come from users' tables, and must not climb out of the folder.
+        name = urllib.parse.quote(member.label, safe="@=+").replace("..", "%2E%2E")
+        return MemberFolder(self.folder / stage / name if self.folder else None)
+
+    def _keep(self, stage: str, member: Member, outcome: Outcome) -> None:
+        settings, rounds = member.task.settings, int(outcome.rounds)
+        if outcome.diverged and not self.allow_divergence:
+            raise InputError(
+                f"The loss of {stage} diverged for {member.label} within "
+                f"{rounds * settings.round_steps} steps. Lower its learning_rate (now "
+                f"{settings.learning_rate:g}) and run in a new workdir."
+            )
+        curves = {name: np.asarray(curve[:rounds]) for name, curve in outcome.curves.items()}
+        self.fitted[stage, member.label] = Fitted(
+            outcome.variables,
+            {"step": settings.round_steps * np.arange(1, rounds + 1), **curves},
+            best_step=(int(outcome.best_round) + 1) * settings.round_steps,
+            diverged=bool(outcome.diverged),
+        )
+
+
+def _same_program(members: list[Member]) -> list[list[Member]]:
+    """Members grouped by everything that a compilation depends on."""
+    groups: dict[Any, list[Member]] = {}
+    for member in members:
+        register_settings(type(member.task.settings))
+        leaves, structure = jax.tree.flatten(member.task)
+        groups.setdefault((structure, tuple(map(np.shape, leaves))), []).append(member)
+    return list(groups.values())
+
+
+def _key(stage: str, member: Member) -> np.ndarray:
+    name = zlib.crc32(f"{stage}/{member.name}".encode())
+    return np.random.SeedSequence([member.seed, name]).generate_state(2)
+
+
+def _start(task: Task, key: jax.Array, data: Any) -> State:
+    return start(task, jax.random.wrap_key_data(key, impl="threefry2x32"), data)
+
+
+def _round(task: Task, key: jax.Array, state: State, data: Any) -> State:
+    return train_round(task, jax.random.wrap_key_data(key, impl="threefry2x32"), state, data)

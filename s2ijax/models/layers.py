@@ -81,7 +81,13 @@ class ShortConv(nn.Module):
 
 def _native_conv(x: Array, kernel: Array, bias: Array, precision: str) -> Array:
     out = jax.lax.conv_general_dilated(
-        x.astype(precision), kernel.astype(precision), (1,), "VALID", None, None, ("NWC", "WIO", "NWC")
+        x.astype(precision),
+        kernel.astype(precision),
+        (1,),
+        "VALID",
+        None,
+        None,
+        ("NWC", "WIO", "NWC"),
     )
     return out.astype(jnp.float32) + bias
 

@@ -1,0 +1,56 @@
+"""Finding and running config files."""
+
+import runpy
+import traceback
+from pathlib import Path
+
+from ml_collections import ConfigDict
+
+from s2ijax.errors import InputError, suggest
+
+
+def shipped_configs() -> dict[str, Path]:
+    """The configs by name. A wheel holds them in the package, a checkout beside it."""
+    package = Path(__file__).resolve().parent.parent
+    folder = package / "configs" if (package / "configs").is_dir() else package.parent / "configs"
+    return {path.stem: path for path in sorted(folder.glob("*.py"))}
+
+
+def locate(spec: str) -> tuple[Path, str]:
+    """The file and the variant that `FILE[:VARIANT]` or `NAME[:VARIANT]` stands for."""
+    name, colon, variant = spec.rpartition(":")
+    if not colon or not variant.isidentifier():
+        name, variant = spec, ""
+    if Path(name).is_file():
+        return Path(name), variant
+    if name in (shipped := shipped_configs()):
+        return shipped[name], variant
+    raise InputError(
+        f"The config '{name}' is neither a file nor the name of a shipped config. "
+        f"{suggest(Path(name).stem, shipped)}"
+    )
+
+
+def load_config(spec: str | Path) -> ConfigDict:
+    """A shipped config by name, or a config file, with an optional variant: `"loso:quick"`."""
+    path, variant = locate(str(spec))
+    try:
+        get_config = runpy.run_path(str(path)).get("get_config")
+        config = get_config and (get_config(variant) if variant else get_config())
+    except InputError:
+        raise
+    except Exception as error:  # the file is the user's own program
+        frames = [f for f in traceback.extract_tb(error.__traceback__) if f.filename == str(path)]
+        where = f"{path}, line {frames[-1].lineno}" if frames else str(path)
+        raise InputError(f"{where}: {type(error).__name__}: {error}. Correct the file.") from error
+    if not isinstance(config, ConfigDict):
+        raise InputError(
+            f"{path} must define get_config(), which returns s2ijax.default_config() with changes."
+        )
+    return config
+
+
+def check_variant(variant: str, *known: str) -> None:
+    """Refuse a variant that a config file does not have."""
+    if variant and variant not in known:
+        raise InputError(f"The config has no variant '{variant}'. {suggest(variant, known)}")

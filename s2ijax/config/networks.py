@@ -1,0 +1,63 @@
+"""Settings of the paper's mappers and CNN."""
+
+import dataclasses
+
+from s2ijax.config.schema import setting
+from s2ijax.config.training import Training
+
+
+@dataclasses.dataclass(frozen=True)
+class Stage(Training):
+    """What the mapper's two stages share."""
+
+    hidden: int = setting(1500, "Hidden units.", least=1)
+    loss: str = setting("cross_entropy", "Eq. 7, or MSE.", choices=("cross_entropy", "mse"))
+    noise: float = setting(
+        1.0,
+        "The size of the noise added to the scalp signal in training, relative to the signal.",
+        least=0,
+        traced=True,
+    )
+    shift: int = setting(
+        4, "Training trials move by up to this many samples, within data.context.", least=0
+    )
+
+
+@dataclasses.dataclass(frozen=True)
+class Mapper(Stage):
+    """The asymmetric autoencoder."""
+
+    squash: float = setting(
+        2.0,
+        "Targets are sigmoid(intracranial / (squash x its standard deviation)).",
+        above=0,
+        traced=True,
+    )
+    steps: int = 120
+    round_steps: int = 20
+    batch_size: int = 64
+
+
+@dataclasses.dataclass(frozen=True)
+class Symmetric(Stage):
+    """The ASAE's second stage. It is validated on the same trials as the first."""
+
+    tied: bool = setting(True, "Tie the decoder to the encoder. Table 2 counts them untied.")
+    hidden: int = 500
+    steps: int = 120
+    round_steps: int = 20
+    batch_size: int = 64
+
+
+@dataclasses.dataclass(frozen=True)
+class Cnn(Training):
+    filters: tuple[int, ...] = setting((32, 16, 8, 4), "Each layer's length in samples.", least=1)
+    maps: int = setting(8, "Feature maps in each layer.", least=1)
+    hidden: int = setting(64, "Units of the fully connected layer.", least=1)
+    pool: int = setting(
+        200_000,
+        "The most (mapper, trial) pairs in a fold's training set. More are sampled down to it.",
+        least=1,
+    )
+    learning_rate: float = 2e-3
+    steps: int = 800

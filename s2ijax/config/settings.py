@@ -1,0 +1,63 @@
+"""The whole config, typed, and its ml-collections form."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any
+
+from ml_collections import ConfigDict
+
+from s2ijax.config.baselines import Ae, Linear, Tf
+from s2ijax.config.clustering import Clustering
+from s2ijax.config.data import Data
+from s2ijax.config.detect import Detect
+from s2ijax.config.focus import Focus
+from s2ijax.config.glace import Glace
+from s2ijax.config.mapping import Mapping as MappingOnly
+from s2ijax.config.networks import Cnn, Mapper, Symmetric
+from s2ijax.config.pooled import Pooled
+from s2ijax.config.schema import Section, setting, update
+from s2ijax.config.simulator import Simulator
+from s2ijax.config.study import Statistics, Synthetic
+from s2ijax.config.sweep import Sweep
+from s2ijax.config.training import Execution
+
+
+@dataclasses.dataclass(frozen=True)
+class Settings(Section):
+    experiment: str = setting("study", "What to run.")
+    seed: int = setting(0, "Seeds weights, batches and validation splits.", least=0, traced=True)
+    methods: tuple[str, ...] = setting(("asae_cnn",), "The methods to train.", free=True)
+    protocols: tuple[str, ...] = setting(("loso",), "How data is held out.", free=True)
+    data: Data = Data()
+    simulator: Simulator = Simulator()
+    mapper: Mapper = Mapper()
+    symmetric: Symmetric = Symmetric()
+    cnn: Cnn = Cnn()
+    pooled: Pooled = Pooled()
+    tf: Tf = Tf()
+    linear: Linear = Linear()
+    ae: Ae = Ae()
+    glace: Glace = Glace()
+    detect: Detect = Detect()
+    statistics: Statistics = Statistics()
+    synthetic: Synthetic = Synthetic()
+    mapping: MappingOnly = MappingOnly()
+    sweep: Sweep = Sweep()
+    focus: Focus = Focus()
+    clustering: Clustering = Clustering()
+    execution: Execution = Execution()
+
+
+def default_config() -> ConfigDict:
+    """Every setting at its default, for a config file or a notebook to change.
+
+    Keys and values are checked when the config is used.
+    """
+    return ConfigDict(dataclasses.asdict(Settings()), type_safe=False)
+
+
+def resolve(config: ConfigDict | Mapping[str, Any] | Settings) -> Settings:
+    """The checked, typed form of a config. Keys that it lacks keep their defaults."""
+    if isinstance(config, Settings):
+        config = dataclasses.asdict(config)
+    return update(Settings(), config.to_dict() if isinstance(config, ConfigDict) else config)

@@ -1,0 +1,107 @@
+"""Config + workdir -> one whole run.
+
+An experiment is a module with `run(settings, workdir)`, which writes `results.json` and the other
+result files, and `draw(folder)`, which makes the report from those files alone.
+"""
+
+import importlib
+from collections.abc import Mapping
+from pathlib import Path
+from types import ModuleType
+from typing import TYPE_CHECKING, Any
+
+from ml_collections import ConfigDict
+
+from s2ijax.config.loading import load_config
+from s2ijax.config.schema import update, walk
+from s2ijax.config.settings import Settings, resolve
+from s2ijax.errors import InputError, suggest
+from s2ijax.experiments.workdir import claim
+from s2ijax.files import read_json
+
+if TYPE_CHECKING:
+    from s2ijax.data.cohort import Cohort
+
+_COHORT = ("data", "simulator")
+_MAPPERS = ("mapper", "symmetric")
+_METHODS = ("methods", *_MAPPERS, "cnn", "pooled", "tf", "linear", "ae", "glace")
+
+EXPERIMENTS = {
+    "study": (*_COHORT, *_METHODS, "protocols", "detect", "statistics"),
+    "synthetic": ("synthetic", "cnn"),
+    "mapping": (*_COHORT, *_MAPPERS, "mapping"),
+    "train": (*_COHORT, *_METHODS, "detect"),
+    "sweep": (*_COHORT, *_METHODS, "sweep"),
+    "glace": (*_COHORT, *_METHODS, "protocols", "detect", "statistics"),
+    "focus": ("data", "methods", "protocols", "focus"),
+    "clustering": ("data", "methods", "protocols", "clustering"),
+}
+"""Each experiment's module, and the parts of the config that it reads."""
+
+
+def used_keys(settings: Settings) -> list[str]:
+    """The keys that the chosen experiment reads. A change to any other is refused."""
+    name = settings.experiment
+    if name not in EXPERIMENTS:
+        raise InputError(f"config.experiment cannot be '{name}'. {suggest(name, EXPERIMENTS)}")
+    parts = ("experiment", "seed", "execution", *EXPERIMENTS[name])
+    used = []
+    for (key, value, _), (_, default, _) in zip(walk(settings), walk(Settings()), strict=True):
+        if key.split(".")[0] in parts:
+            used.append(key)
+        elif value != default:
+            raise InputError(f"config.{key} has no effect on the experiment '{name}'. Remove it.")
+    return used
+
+
+def _module(name: str) -> ModuleType:
+    return importlib.import_module(f"{__name__}.{name}")
+
+
+def run(
+    config: str | ConfigDict | Mapping[str, Any] | Settings,
+    workdir: str | Path,
+    cohort: "Cohort | None" = None,
+) -> dict[str, Any]:
+    """Run an experiment, or resume it, and return the content of `results.json`.
+
+    Args:
+        config: A config, or the name or file of one, such as `"loso:quick"`.
+        workdir: The folder for results and checkpoints.
+        cohort: Trials made in Python, to use in place of `config.data.path`.
+    """
+    settings = resolve(load_config(config) if isinstance(config, str) else config)
+    if cohort is not None:
+        if "simulator" not in EXPERIMENTS.get(settings.experiment, ()):
+            raise InputError(f"The experiment '{settings.experiment}' takes no cohort. Omit it.")
+        settings = _describing(settings, cohort)
+    with claim(Path(workdir), settings, used_keys(settings), cohort) as claimed:
+        experiment = _module(settings.experiment)
+        experiment.run(settings, claimed)
+        experiment.draw(claimed.path)
+    return read_json(Path(workdir) / "results.json")
+
+
+def redraw(workdir: str | Path) -> Path:
+    """Make `report.html` and its figures again from a finished run's result files."""
+    folder = Path(workdir)
+    if not (folder / "results.json").is_file():
+        raise InputError(f"{folder} holds no results.json. Give the workdir of a finished run.")
+    name = read_json(folder / "config.json")["config"]["experiment"]
+    if name not in EXPERIMENTS:
+        raise InputError(f"{folder} holds the unknown experiment '{name}'. Upgrade s2ijax.")
+    _module(name).draw(folder)
+    return folder / "report.html"
+
+
+def _describing(settings: Settings, cohort: "Cohort") -> Settings:
+    """`settings` with the cohort's own shape, which methods and saved models rely on."""
+    scalp = cohort.subjects[0].scalp
+    shape = {
+        "channels": cohort.ch_names,
+        "contacts": cohort.contacts,
+        "sfreq": cohort.sfreq,
+        "n_times": scalp.trials.shape[-1],
+        "context": scalp.context,
+    }
+    return update(settings, {"data": shape})

@@ -1,0 +1,74 @@
+"""The contract of a method: fit on subjects, then predict from scalp EEG alone."""
+
+import dataclasses
+import hashlib
+from collections.abc import Callable, Sequence
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from jaxtyping import Float
+
+from s2ijax.config.settings import Settings
+from s2ijax.data.cohort import Subject, Windows
+from s2ijax.training.loop import Member, Trainer
+from s2ijax.training.task import Task
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Job:
+    """One model to fit: a fold's training subjects under one set of settings."""
+
+    name: str
+    """Identifies `subjects` within a workdir, such as `loso-sub-01`."""
+    subjects: tuple[Subject, ...]
+    settings: Settings
+    changes: dict[str, Any] = dataclasses.field(default_factory=dict)
+    """The dotted keys in which `settings` differs from the run's own: a sweep point."""
+
+    def variant(self, *sections: str) -> str:
+        """A tag for the changes to the seed and to `sections`. Stages with equal tags are shared."""
+        own = sorted(c for c in self.changes.items() if c[0].split(".")[0] in ("seed", *sections))
+        return hashlib.sha256(repr(own).encode()).hexdigest()[:10] if own else ""
+
+    def member(self, task: Task, *sections: str, name: str | None = None) -> Member:
+        """A network of this job. `sections` are those that it, or what it builds on, reads."""
+        return Member(name or self.name, task, self.settings.seed, self.variant(*sections))
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Prediction:
+    probability: Float[np.ndarray, " trials"]
+    ieeg: Float[np.ndarray, "trials contacts time"] | None = None
+    """Pseudo-intracranial EEG in microvolts, on the scale of the training subjects."""
+    mapper: str | None = None
+    """The training subject whose mapper was used."""
+
+
+Predictor = Callable[[Windows], Prediction]
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Method:
+    """A fitted detector. Its fields are all that it knows, and all that a saved model holds."""
+
+    settings: Settings
+    weights: dict[str, Any]
+    """Nested dictionaries of NumPy arrays. Never anyone's trials."""
+    subjects: tuple[str, ...] = ()
+    """The names of the training subjects."""
+    diverged: bool = False
+
+    reads: ClassVar[str] = "scalp"
+    """The test subject's signal that `predict` is given. Only the ceiling reads "ieeg"."""
+
+    @classmethod
+    def fit(cls, jobs: Sequence[Job], trainer: Trainer) -> list[Self]:
+        """One detector for each job. Jobs come together so that they can train as one batch."""
+        raise NotImplementedError
+
+    def adapt(self, scalp: Windows) -> Predictor:
+        """Take label-free statistics from a person's signal; return that person's predictor."""
+        raise NotImplementedError
+
+    def predict(self, scalp: Windows) -> Prediction:
+        return self.adapt(scalp)(scalp)

@@ -1,0 +1,71 @@
+"""Training and applying the paper's CNN, on any multichannel trials."""
+
+import functools
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import optax
+from jaxtyping import Array, Float, PRNGKeyArray, Scalar
+from scipy.special import expit
+
+from s2ijax.config.networks import Cnn
+from s2ijax.methods import inputs
+from s2ijax.models.cnn import TemporalCNN
+from s2ijax.training.task import Rows, Task, Variables, pad_rows
+
+VALIDATION_ROWS = 2048
+"""More would cost as much as the training between two validations."""
+
+Labelled = tuple[Float[Array, "rows channels time"], Float[Array, " rows"]]
+
+
+def _model(settings: Cnn) -> TemporalCNN:
+    return TemporalCNN(settings.filters, settings.maps, settings.hidden, settings.precision)
+
+
+def classification(logits: Float[Array, " n"], labels: Float[Array, " n"]) -> dict[str, Array]:
+    """Each row's cross-entropy and correctness."""
+    return {
+        "loss": optax.sigmoid_binary_cross_entropy(logits, labels),
+        "accuracy": ((logits > 0) == (labels > 0.5)).astype(jnp.float32),
+    }
+
+
+class CnnTask(Task):
+    train: Rows
+    valid: Rows
+
+    def init(self, key: PRNGKeyArray, data: Labelled) -> Variables:
+        return dict(_model(self.settings).init(key, data[0][:1].astype(jnp.float32)))
+
+    def score(self, variables: Variables, data: Labelled, rows: Array) -> dict[str, Array]:
+        logits = _model(self.settings).apply(variables, data[0][rows].astype(jnp.float32))
+        return classification(jnp.asarray(logits), data[1][rows])
+
+    def loss(self, variables: Variables, key: PRNGKeyArray, data: Labelled) -> Scalar:
+        rows = self.train.draw(key, self.settings.batch_size)
+        return self.score(variables, data, rows)["loss"].mean()
+
+    def validate(self, variables: Variables, data: Labelled) -> dict[str, Scalar]:
+        return self.valid.mean(functools.partial(self.score, variables, data), 128)
+
+
+def cnn_tasks(settings: list[Cnn], splits: list[tuple[np.ndarray, np.ndarray]]) -> list[CnnTask]:
+    """A task for each member's settings and its training and validation rows."""
+    train = pad_rows([rows for rows, _ in splits])
+    valid = pad_rows([rows[:: -(-len(rows) // VALIDATION_ROWS)] for _, rows in splits])
+    return [CnnTask(*fields) for fields in zip(settings, train, valid, strict=True)]
+
+
+@functools.partial(jax.jit, static_argnums=0)
+def _logits(model: TemporalCNN, variables: Variables, trials: Array) -> Array:
+    return jnp.asarray(model.apply(variables, trials))
+
+
+def classify(
+    settings: Cnn, variables: Variables, trials: Float[np.ndarray, "trials channels time"]
+) -> Float[np.ndarray, " trials"]:
+    """Each trial's probability of holding a discharge."""
+    apply = functools.partial(_logits, _model(settings), jax.device_put(variables))
+    return expit(inputs.in_batches(apply, trials).astype(np.float64))

@@ -1,0 +1,44 @@
+"""The paper's CNN with no mapping: on the scalp, and on true intracranial EEG (the ceiling)."""
+
+from collections.abc import Sequence
+from typing import Self
+
+import numpy as np
+
+from s2ijax.data.cohort import Windows
+from s2ijax.methods import inputs
+from s2ijax.methods.base import Job, Method, Prediction, Predictor
+from s2ijax.methods.classifier import classify, cnn_tasks
+from s2ijax.training.loop import Trainer
+
+
+class ScalpCnn(Method):
+    @classmethod
+    def fit(cls, jobs: Sequence[Job], trainer: Trainer) -> list[Self]:
+        subjects = inputs.distinct_subjects(jobs)
+        signals = {key: getattr(subject, cls.reads) for key, subject in subjects.items()}
+        trials, rows = inputs.stack_rows(
+            {
+                k: inputs.scaled(w, inputs.amplitude(w)).astype(np.float16)
+                for k, w in signals.items()
+            }
+        )
+        labels = np.concatenate([s.labels for s in subjects.values()]).astype(np.float32)
+        splits = [inputs.split_rows(job, rows, job.settings.cnn.validation) for job in jobs]
+        tasks = cnn_tasks([job.settings.cnn for job in jobs], splits)
+        members = [job.member(task, "cnn") for job, task in zip(jobs, tasks, strict=True)]
+        fitted = trainer.fit(f"{cls.reads}_cnn", members, (trials, labels))
+        return [
+            cls(job.settings, {"cnn": cnn.variables}, inputs.names(job.subjects), cnn.diverged)
+            for job, cnn in zip(jobs, fitted, strict=True)
+        ]
+
+    def adapt(self, scalp: Windows) -> Predictor:
+        scale = inputs.amplitude(scalp)
+        return lambda windows: Prediction(
+            classify(self.settings.cnn, self.weights["cnn"], inputs.scaled(windows, scale))
+        )
+
+
+class IeegCnn(ScalpCnn):
+    reads = "ieeg"

@@ -26,7 +26,7 @@ class Job:
     """The dotted keys in which `settings` differs from the run's own: a sweep point."""
 
     def variant(self, *sections: str) -> str:
-        """A tag for the changes to the seed and to `sections`. Stages with equal tags are shared."""
+        """A tag for the changes to the seed and to `sections`. Equal tags share a stage."""
         own = sorted(c for c in self.changes.items() if c[0].split(".")[0] in ("seed", *sections))
         return hashlib.sha256(repr(own).encode()).hexdigest()[:10] if own else ""
 

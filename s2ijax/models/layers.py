@@ -79,15 +79,14 @@ class ShortConv(nn.Module):
         )
 
 
-def _native_conv(x: Array, kernel: Array, bias: Array, precision: str) -> Array:
+def _native_conv(x: Array, kernel: Array, bias: Array, precision: str, dilation: int = 1) -> Array:
     out = jax.lax.conv_general_dilated(
         x.astype(precision),
         kernel.astype(precision),
-        (1,),
-        "VALID",
-        None,
-        None,
-        ("NWC", "WIO", "NWC"),
+        window_strides=(1,),
+        padding="VALID",
+        rhs_dilation=(dilation,),
+        dimension_numbers=("NWC", "WIO", "NWC"),
     )
     return out.astype(jnp.float32) + bias
 
@@ -100,3 +99,40 @@ def _banded_conv(x: Array, kernel: Array, bias: Array, precision: str) -> Array:
     band = jnp.einsum("tuk,kio->tiuo", taps, kernel).reshape(-1, n_out * features)
     out = matmul(x.reshape(batch, -1), band, precision) + jnp.tile(bias, n_out)
     return out.reshape(batch, n_out, features)
+
+
+class PatchConv(nn.Module):
+    """A convolution with a short kernel, as one product with the input's shifted copies.
+
+    Like `ShortConv` it avoids XLA's CPU convolution, for inputs much longer than the kernel.
+    """
+
+    features: int
+    size: int
+    dilation: int = 1
+    padding: str = "SAME"
+    precision: str = "float32"
+
+    @nn.compact
+    def __call__(self, x: Float[Array, "batch time maps"]) -> Float[Array, "batch out features"]:
+        shape = (self.size, x.shape[-1], self.features)
+        kernel = self.param("kernel", nn.initializers.lecun_normal(), shape)
+        bias = self.param("bias", nn.initializers.zeros, (self.features,))
+        if self.padding == "SAME":
+            reach = (self.size - 1) * self.dilation
+            x = jnp.pad(x, ((0, 0), (reach // 2, reach - reach // 2), (0, 0)))
+        options = {"precision": self.precision, "dilation": self.dilation}
+        return jax.lax.platform_dependent(
+            x,
+            kernel,
+            bias,
+            cpu=functools.partial(_patch_conv, **options),
+            default=functools.partial(_native_conv, **options),
+        )
+
+
+def _patch_conv(x: Array, kernel: Array, bias: Array, precision: str, dilation: int) -> Array:
+    size, _, features = kernel.shape
+    n_out = x.shape[1] - (size - 1) * dilation
+    patches = jnp.concatenate([x[:, k * dilation :][:, :n_out] for k in range(size)], axis=-1)
+    return matmul(patches, kernel.reshape(-1, features), precision) + bias

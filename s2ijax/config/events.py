@@ -6,8 +6,8 @@ import re
 from s2ijax.config.schema import Section, setting
 from s2ijax.errors import InputError
 
-DISCHARGE = r"\b(ieds?|(poly)?spikes?|spikewaves?|spks?|sharps?|sharpwaves?|epileptiform)\b"
-NEGATION = r"\b(no|non|not|without|absent|absence|free|false|none|negative for|rejected)\b"
+DISCHARGE = r"\b(ied|(poly)?spike(wave)?|spk|sharp(wave)?|epileptiform|discharge)s?\b"
+NEGATION = r"\b(no|non(?! rem)|not|without|absent|absence|free|false|none|negative for|rejected)\b"
 IGNORE = (
     r"\?|\b(possibl[ey]|probabl[ey]|questionable|maybe|uncertain|equivocal|art[ie]facts?|vertex"
     r"|wickets?|benign|small sharp|detect(or|ion) (on|off)|seizures?|sz|(?<!inter )ictal)\b"

@@ -79,11 +79,12 @@ def meaning(text: str, settings: Events) -> Meaning:
     found = search(settings.discharge, words) or search(settings.discharge, text)
     if found is None:
         return Meaning.UNMATCHED
-    # A negation counts earlier in the same clause or as the last word, so that `spike-free` is
-    # negated, and `spike, no slow wave` and `spike no. 3` are not.
-    clause = re.split(r"[,;]", found.string[: found.start()])[-1]
-    last = re.findall(r"\w+", found.string[found.end() :])[-1:]
-    negated = any(search(settings.negation, part.replace("_", " ")) for part in (clause, *last))
+    # A negation counts before a discharge's word in the same clause, or as the last word. So
+    # `spike-free` is negated, and `spike, no slow wave` and `spike no. 3` are not.
+    before, after = found.string[: found.start()], found.string[found.end() :]
+    parts = [re.split(r"[,;]", before)[-1], *re.findall(r"\w+", after)[-1:]]
+    parts += re.findall(r"\w+ (?=epilep)", after, re.IGNORECASE)  # `sharp, not epileptiform`
+    negated = any(search(settings.negation, part.replace("_", " ")) for part in parts)
     return Meaning.NON_DISCHARGE if negated else Meaning.DISCHARGE
 
 

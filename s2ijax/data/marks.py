@@ -173,7 +173,9 @@ def _times(
 ) -> Float[np.ndarray, " marks"]:
     """Times written as hh:mm:ss, which count either from the recording's start or from midnight."""
     dated = any(re.match(r"\d{4}-\d\d-\d\d", row["onset"]) for row in table.rows)
-    if start is None and (dated or settings.time == "clock"):
+    twelve_hour = any(re.search(r"[ap]\.?m", row["onset"].lower()) for row in table.rows)
+    of_day = twelve_hour or settings.time == "clock"
+    if start is None and (dated or of_day):
         raise InputError(
             f"{table.path} holds clock times, but its recording does not say when it began. "
             "Give the times in seconds from the recording's start."
@@ -185,7 +187,7 @@ def _times(
         return elapsed
     midnight = start.replace(hour=0, minute=0, second=0, microsecond=0)
     clock = (elapsed - (start - midnight).total_seconds()) % _DAY
-    if settings.time != "clock":
+    if not of_day:
         no_hours = all(row["onset"].count(":") == 1 for row in table.rows)
         if no_hours or start == midnight or elapsed.max() >= _DAY or clock.min() > duration:
             return elapsed

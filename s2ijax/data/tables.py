@@ -217,13 +217,14 @@ def _matches(header: list[str], names: Sequence[str]) -> list[int]:
 
 def _header(
     lines: _Lines, names: Mapping[str, Sequence[str]], required: Sequence[str]
-) -> tuple[tuple[int, bool], int] | None:
+) -> tuple[tuple[bool, int, int], int] | None:
     """The merit and index of the likeliest header. A title such as `Time, 10:30` loses to it."""
     candidates = []
     for index, (_, cells) in enumerate(lines[:_TITLE_ROWS]):
         keys = {key for key in names if _matches(cells, names[key])}
         if keys and keys.issuperset(required):
-            candidates.append(((len(keys), not any(cell[:1].isdigit() for cell in cells)), index))
+            wordy = not any(re.fullmatch(r"\d[\d.,:/ -]*", cell) for cell in cells)
+            candidates.append(((wordy, len(keys), sum(map(bool, cells))), index))
     return max(candidates, key=lambda candidate: candidate[0], default=None)
 
 
@@ -261,13 +262,11 @@ def _check_widths(path: Path, body: _Lines, width: int, delimiter: str) -> None:
                 f"{path}, line {number} has {len(cells)} cells under {width} headings. Put quotes "
                 f"around a value that holds {delimiter!r}, or give every column a heading."
             )
-        if width > 1 and any("\n" in c and c.count(delimiter) >= width - 1 > 0 for c in cells):
-            swallowed = [c for c in cells if re.search(rf"\n\s*\S+{re.escape(delimiter)}\S", c)]
-            if swallowed:
-                raise InputError(
-                    f"{path}, line {number} ends a quoted value that seems to hold whole rows. "
-                    "Remove the stray quotation marks."
-                )
+        if any(re.search(rf"\n\S+{re.escape(delimiter)}(\S|$)", cell) for cell in cells):
+            raise InputError(
+                f"{path}, line {number} ends a quoted value that seems to hold whole rows. "
+                "Remove the stray quotation marks."
+            )
 
 
 def _value(cells: list[str], place: int | None) -> str:

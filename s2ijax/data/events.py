@@ -3,6 +3,7 @@
 import dataclasses
 import enum
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Mapping, Sequence
 
@@ -64,7 +65,8 @@ class Selection:
 
 def meaning(text: str, settings: Events) -> Meaning:
     """What a label says. Patterns are searched for in it as written and as separate words."""
-    words = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[^\W\d])(?=\d)|[\s_\-‐-―]+", " ", text)
+    words = unicodedata.normalize("NFKC", text)
+    words = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[^\W\d])(?=\d)|[\s_\-‐-―]+", " ", words)
     words = re.sub(r"\bnon(?=ied|spike|epilep)", "non ", words, flags=re.IGNORECASE).strip()
 
     def search(pattern: str, within: str) -> re.Match[str] | None:

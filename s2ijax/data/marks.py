@@ -1,7 +1,9 @@
 """Event tables and annotations -> marks: free text at times, in seconds from a file's start."""
 
+import contextlib
 import dataclasses
 import datetime
+import logging
 import re
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -16,6 +18,8 @@ from s2ijax.errors import InputError
 if TYPE_CHECKING:
     import mne
 
+logger = logging.getLogger(__name__)
+
 _UNITS = {
     "seconds": ("s", "sec", "secs", "seconds"),
     "milliseconds": ("ms", "msec", "milliseconds"),
@@ -29,6 +33,7 @@ _LABELS = (
     *("type", "text", "marker", "class", "ied", "spike", "discharge", "comment", "note", "value"),
 )
 _HMS = re.compile(r"(?:(\d+):)?(\d+):([0-5]\d(?:[.,]\d+)?) ?(?:([ap])\.?m\.?)?", re.IGNORECASE)
+_DATED = re.compile(r"(\d+)[-/.](\d+)[-/.](\d+)[T, ]+(.+?)(?:Z|[+-]\d\d:?\d\d)?$")
 _DAY = 86400.0
 _SETTING = "config.data.events"
 
@@ -84,9 +89,9 @@ def read_marks(
         onset, unit = _times(table, settings, duration, start), "seconds"
     else:
         onset = np.array([_count(row, unit) for row in table.rows]) * seconds[unit]
-    if settings.time == "auto" and np.sum(onset > duration) > len(onset) / 2:
+    if settings.time == "auto" and np.sum((onset < 0) | (onset > duration)) > len(onset) / 2:
         raise InputError(
-            f"{path}: read as {unit}, most times under '{heading}' lie past the recording's end at "
+            f"{path}: read as {unit}, most times under '{heading}' lie outside the recording's "
             f"{duration:g} s. Check that the table is this recording's, and set {_SETTING}.time "
             "to seconds, milliseconds or samples."
         )
@@ -113,7 +118,10 @@ def _read(path: Path, settings: Events) -> Table:
             raise InputError(
                 f"{path} has no column headed '{chosen}'. Correct {_SETTING}.{key}_column."
             )
-    return table
+    timed = tuple(row for row in table.rows if row["onset"])
+    if untimed := [row.where for row in table.rows if not row["onset"]]:
+        logger.warning("Dropped %d event(s) with no time, from %s on.", len(untimed), untimed[0])
+    return dataclasses.replace(table, rows=timed)
 
 
 def _words(heading: str) -> str:
@@ -149,17 +157,18 @@ def _count(row: Row, unit: str) -> float:
 def _length(row: Row, scale: float) -> float:
     if row["duration"] in ("", "-"):
         return 0.0
-    length = _hms(row, "duration") if ":" in row["duration"] else row.number("duration") * scale
+    text = row["duration"]
+    length = _hms(row, text) if ":" in text else row.number("duration") * scale
     if length < 0:
         raise InputError(f"{row.where}: the duration is negative. Correct it, or leave it empty.")
     return length
 
 
-def _hms(row: Row, key: str) -> float:
-    match = _HMS.fullmatch(" ".join(row[key].split()))
+def _hms(row: Row, text: str) -> float:
+    match = _HMS.fullmatch(" ".join(text.split()))
     if match is None or (match[1] and int(match[2]) > 59) or (match[4] and not match[1]):
         raise InputError(
-            f"{row.where}: the {key} '{row[key]}' is not a time like 01:02:03.45. Write the whole "
+            f"{row.where}: '{text}' is not a time like 01:02:03.45. Write the whole "
             "column that way, or as 2024-01-31 01:02:03.45, or in seconds."
         )
     hours = int(match[1] or 0)
@@ -172,7 +181,7 @@ def _times(
     table: Table, settings: Events, duration: float, start: datetime.datetime | None
 ) -> Float[np.ndarray, " marks"]:
     """Times written as hh:mm:ss, which count either from the recording's start or from midnight."""
-    dated = any(re.match(r"\d{4}-\d\d-\d\d", row["onset"]) for row in table.rows)
+    dated = any(_DATED.match(row["onset"]) for row in table.rows)
     twelve_hour = any(re.search(r"[ap]\.?m", row["onset"].lower()) for row in table.rows)
     of_day = twelve_hour or settings.time == "clock"
     if start is None and (dated or of_day):
@@ -181,8 +190,8 @@ def _times(
             "Give the times in seconds from the recording's start."
         )
     if start is not None and dated:
-        return np.array([_since(row, start) for row in table.rows])
-    elapsed = np.array([_hms(row, "onset") for row in table.rows])
+        return np.array([_since(row, start, duration) for row in table.rows])
+    elapsed = np.array([_hms(row, row["onset"]) for row in table.rows])
     if start is None or settings.time == "elapsed":
         return elapsed
     midnight = start.replace(hour=0, minute=0, second=0, microsecond=0)
@@ -205,20 +214,29 @@ def _times(
     return clock
 
 
-def _since(row: Row, start: datetime.datetime) -> float:
-    try:
-        moment = datetime.datetime.fromisoformat(row["onset"])
-    except ValueError:
+def _since(row: Row, start: datetime.datetime, duration: float) -> float:
+    """Seconds from `start` to a date and time. The recording's dates tell days from months."""
+    readings = set()
+    if match := _DATED.match(row["onset"]):
+        a, b, c = map(int, match.groups()[:3])
+        year = c + start.year // 100 * 100 if c < 100 else c
+        for date in [(a, b, c)] if a > 31 else [(year, b, a), (year, a, b)]:
+            with contextlib.suppress(ValueError, OverflowError):
+                # EEG headers hold the ward's wall clock, which MNE labels UTC whatever the zone.
+                day = datetime.datetime(*date) - start.replace(tzinfo=None)
+                readings.add(day.total_seconds())
+    if match is None or not readings:
         raise InputError(
             f"{row.where}: the onset '{row['onset']}' is not like 2024-01-31 01:02:03.45. "
             "Write the whole column that way."
-        ) from None
-    # EEG headers hold the ward's wall clock, which MNE labels UTC whatever the zone was.
-    return (moment.replace(tzinfo=None) - start.replace(tzinfo=None)).total_seconds()
+        )
+    time = _hms(row, match[4])
+    return min((day + time for day in readings), key=lambda since: abs(since - duration / 2))
 
 
 def _labels(table: Table) -> tuple[str, ...]:
     if "label" not in table.headings and not table.others:
+        logger.warning("%s has no labels, so every row is taken for a discharge.", table.path)
         return ("IED",) * len(table.rows)
     texts = tuple(" ".join(row["label"].split()) for row in table.rows)
     flags = dict.fromkeys(("1", "1.0", "true", "yes"), "IED")

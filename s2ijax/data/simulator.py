@@ -21,7 +21,7 @@ TABLE_1 = (
     *(684, 100, 144, 330, 316, 944, 398, 634, 682),
     *(448, 1696, 1906, 1658, 1082, 520, 1212, 228, 236),
 )
-"""The trials of each subject in Antoniades et al. (2018)."""
+"""The trials of each subject in the paper."""
 MIN_TRIALS = 20
 _RUN_PAIRS = 200
 _SPACING = (0.8, 1.2)
@@ -29,22 +29,28 @@ _SPACING = (0.8, 1.2)
 _MARGIN = 2.0
 _LABELS = ("non-IED", "IED")
 
+Runs = list[tuple[str, mne.io.RawArray]]
 
-def simulate(simulator: Simulator) -> Iterator[tuple[str, list[tuple[str, mne.io.RawArray]]]]:
-    """Yield each subject's name and named recordings, making them only when asked for.
+
+def simulate(simulator: Simulator) -> Iterator[tuple[str, Runs]]:
+    """Yield each subject's name and named recordings, making them only when asked for."""
+    for index in range(simulator.subjects):
+        yield simulate_subject(simulator, index)
+
+
+def simulate_subject(simulator: Simulator, index: int) -> tuple[str, Runs]:
+    """One subject, counted from 0. The other subjects and their number make no difference to it.
 
     A recording holds scalp (`eeg`) and intracranial (`seeg`) channels, and as many `IED` as
-    `non-IED` annotations. Who a subject is depends only on the seed and the subject's number.
+    `non-IED` annotations.
     """
-    for index in range(simulator.subjects):
-        name = f"sub-{index + 1:02d}"
-        rng = np.random.default_rng([simulator.seed, index])
-        patient = draw_patient(rng)
-        trials = max(MIN_TRIALS, TABLE_1[index % len(TABLE_1)] * simulator.trial_scale)
-        pairs = round(trials / 2)
-        runs = np.array_split(np.arange(pairs), max(2, math.ceil(pairs / _RUN_PAIRS)))
-        labels = [_labels(len(run), simulator.burstiness, rng) for run in runs]
-        yield name, [(f"run-{n:02d}", _raw(patient, run, rng)) for n, run in enumerate(labels, 1)]
+    rng = np.random.default_rng([simulator.seed, index])
+    patient = draw_patient(rng)
+    pairs = round(max(MIN_TRIALS, TABLE_1[index % len(TABLE_1)] * simulator.trial_scale) / 2)
+    parts = np.array_split(np.arange(pairs), max(2, math.ceil(pairs / _RUN_PAIRS)))
+    labels = [_labels(len(part), simulator.burstiness, rng) for part in parts]
+    runs = [(f"run-{n:02d}", _raw(patient, part, rng)) for n, part in enumerate(labels, 1)]
+    return f"sub-{index + 1:02d}", runs
 
 
 def _labels(pairs: int, burstiness: float, rng: np.random.Generator) -> Int[np.ndarray, " trials"]:

@@ -130,7 +130,12 @@ def _decoded(path: Path, content: bytes) -> str:
     try:
         text = content.decode(encoding)
     except UnicodeDecodeError:
-        text = content.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+        # Byte by byte, as a UTF-8 file may have had a few lines pasted into it.
+        text = re.sub(
+            "[\udc80-\udcff]",
+            lambda byte: bytes([ord(byte[0]) & 0xFF]).decode("cp1252", errors="replace"),
+            content.decode("utf-8", errors="surrogateescape"),
+        )
         logger.warning(
             "%s is not Unicode and was read as Windows-1252. If letters look wrong, save it as "
             "UTF-8.",
@@ -138,7 +143,7 @@ def _decoded(path: Path, content: bytes) -> str:
         )
     text = text.rstrip("\0\x1a")
     if "\0" in text:
-        raise InputError(f"{path} is not a text table. Save it as CSV, TSV or xlsx.")
+        raise InputError(f"{path} is not a text table: it holds NUL bytes. Save it as CSV.")
     return text.replace("\ufeff", "")
 
 

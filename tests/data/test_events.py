@@ -15,7 +15,7 @@ LABELS = {
     Meaning.DISCHARGE: [
         *("IED", "Rt spike", "lt sharp", "SPIKE_L", "spike1", "LeftSpike", "polyspikes", "IEDs"),
         *("spike-and-wave", "spike, no slow wave", "spike no. 3", "inter-ictal spike"),
-        *("interictal discharge", "non-REM spike"),
+        *("interictal discharge", "ＩＥＤ", "non-REM spike"),
     ],
     Meaning.NON_DISCHARGE: [
         *("non-IED", "nonIED", "NON_IED", "nonied", "no spike", "No clear spikes", "not a spike"),

@@ -35,6 +35,8 @@ def read(tmp_path):
         ("time/23:59:31.5/00:00:31.25", {"time": "clock"}),
         ("time/11:59:31.5 PM/12:00:31.25 AM", {}),
         ("time/2024-01-31 23:59:31.5/2024-02-01T00:00:31.25", {}),
+        ("time/31.01.2024 23:59:31.5/01.02.2024 00:00:31.25", {}),
+        ("time/1-31-24 11:59:31.5 PM/2-1-24 12:00:31.25 AM", {}),
         ("onset,Zeit/0,1.5/0,61.25", {"onset_column": "zeit"}),
         ("Time (min),Time (s)/0,1.5/1,61.25", {"onset_column": "Time (s)"}),
     ],
@@ -53,7 +55,7 @@ def test_hms_is_read_the_one_way_that_fits(read):
     ("text", "settings", "message"),
     [
         ("time/00:00:10", {}, "elapsed or clock"),
-        ("time/768/31360", {}, "past the recording's end"),
+        ("time/768/31360", {}, "outside the recording's 100 s"),
         ("sample/1.5", {}, "whole number of samples"),
         ("time (min)/1.5", {}, "unit"),
         ("time/10:00:00", {"time": "clock", "start": None}, "when it began"),
@@ -83,6 +85,11 @@ def test_refusals(read, text, settings, message):
 )
 def test_labels(read, text, settings, expected):
     assert read(text, **settings).text == expected
+
+
+def test_rows_without_a_time_are_counted(read, caplog):
+    assert read("onset,label/NaN,spike/2,spike/,spike").onset == [2]
+    assert "Dropped 2 event(s)" in caplog.text
 
 
 def test_bad_spans(read):

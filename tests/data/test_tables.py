@@ -104,6 +104,11 @@ def test_a_stray_quote_swallows_no_rows(tmp_path):
     assert read(tmp_path, 'onset,label\n1,"big\nspike"\n') == [(1, "big\nspike")]
 
 
+def test_a_stray_byte_spoils_no_other_letter(tmp_path, caplog):
+    assert read(tmp_path, CLEAN.encode() + b"3,50 \xb5V\n") == [*EXPECTED, (3, "50 µV")]
+    assert "Windows-1252" in caplog.text
+
+
 def test_workbook_cells_become_text(tmp_path):
     times = [datetime.time(1, 2, 3, 500000), datetime.timedelta(hours=25, seconds=1.5), 7.0, "n/a"]
     path = tmp_path / "table.xlsx"

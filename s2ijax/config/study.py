@@ -2,12 +2,19 @@
 
 import dataclasses
 
-from s2ijax.config.schema import Section
+from s2ijax.config.schema import Section, setting
 
 
 @dataclasses.dataclass(frozen=True)
 class Statistics(Section):
-    pass
+    confidence: float = setting(
+        0.95,
+        "The coverage of intervals. Tests reject below 1 minus this.",
+        above=0,
+        below=1,
+        free=True,
+    )
+    permutations: int = setting(4999, "Draws in each permutation test.", least=19)
 
 
 @dataclasses.dataclass(frozen=True)

@@ -1,0 +1,111 @@
+"""Protocols: which trials train a model, and which test it."""
+
+import dataclasses
+import logging
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from jaxtyping import Float
+
+from s2ijax.config.schema import update
+from s2ijax.config.settings import Settings
+from s2ijax.data.cohort import Subject, Windows
+from s2ijax.errors import InputError, suggest
+from s2ijax.methods.base import Job
+
+logger = logging.getLogger(__name__)
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Fold:
+    """A subject is tested in at most one fold of a protocol."""
+
+    name: str
+    train: tuple[Subject, ...]
+    test: tuple[Subject, ...]
+
+    def job(self, settings: Settings, changes: dict[str, Any] | None = None) -> Job:
+        """The model to fit on this fold. `changes` are the dotted keys of a sweep point."""
+        own = update(settings, changes) if changes else settings
+        return Job(self.name, self.train, own, changes or {})
+
+
+def check_subject_count(count: int) -> None:
+    if count < 2:
+        raise InputError(
+            f"Leave-subject-out needs at least 2 subjects, and the cohort has {count}. "
+            "Add subjects, or use --config.protocols=within."
+        )
+
+
+def leave_subject_out(subjects: Sequence[Subject]) -> list[Fold]:
+    """Each subject is tested on a model of all the others."""
+    check_subject_count(len(subjects))
+    folds = [
+        Fold(f"loso-{test.key}", tuple(s for s in subjects if s is not test), (test,))
+        for test in subjects
+    ]
+    for fold in folds:
+        if not can_train(fold.train):
+            raise InputError(
+                f"Without {fold.test[0].name}, the cohort lacks two trials of each class to train "
+                "on. Add subjects, or check the events with `s2ijax inspect`."
+            )
+    return folds
+
+
+def within_subject(subjects: Sequence[Subject]) -> list[Fold]:
+    """The first half of each of a subject's recordings trains, and the second half tests."""
+    folds, skipped = [], []
+    for subject in subjects:
+        first = elapsed(subject.scalp) < 0.5
+        train, test = subject.take(first, "first-half"), subject.take(~first, "second-half")
+        if can_train([train]) and len(test):
+            folds.append(Fold(f"within-{subject.key}", (train,), (test,)))
+        else:
+            skipped.append(subject.name)
+    cause = "the first halves of the recordings lack two trials of each class"
+    if not folds:
+        raise InputError(
+            f"config.protocols: 'within' cannot run, as {cause}. "
+            "Give the trials in time order, or use --config.protocols=loso."
+        )
+    if skipped:
+        logger.warning("'within' leaves out %s: %s.", ", ".join(skipped), cause)
+    return folds
+
+
+def elapsed(windows: Windows) -> Float[np.ndarray, " trials"]:
+    """The share of its recording's trials that come before each trial."""
+    share = np.empty(len(windows))
+    for name in np.unique(windows.recording):
+        rows = np.flatnonzero(windows.recording == name)
+        share[rows] = np.arange(len(rows)) / len(rows)
+    return share
+
+
+def can_train(subjects: Sequence[Subject]) -> bool:
+    """Whether there are two trials of each class: one may go to validation."""
+    labels = np.concatenate([subject.labels for subject in subjects])
+    return min(np.count_nonzero(labels), np.count_nonzero(labels == 0)) >= 2
+
+
+@dataclasses.dataclass(frozen=True)
+class Protocol:
+    title: str
+    folds: Callable[[Sequence[Subject]], list[Fold]]
+
+
+PROTOCOLS = {
+    "loso": Protocol("leave-subject-out", leave_subject_out),
+    "within": Protocol("within-subject", within_subject),
+}
+
+
+def get_protocol(name: str) -> Protocol:
+    if name not in PROTOCOLS:
+        raise InputError(
+            f"config.protocols: there is no protocol '{name}'. {suggest(name, PROTOCOLS)}"
+        )
+    return PROTOCOLS[name]

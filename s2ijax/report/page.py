@@ -1,0 +1,115 @@
+"""The one report path: sections of text, tables and figures become a page and its files."""
+
+import base64
+import dataclasses
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+import jinja2
+import matplotlib.figure
+import matplotlib.style
+from matplotlib import ticker
+
+from s2ijax.files import read_json, replacing, write_text
+from s2ijax.report import style
+from s2ijax.report.table import Table
+
+KINDS = {
+    "simulated": "Every signal was made by a program. Nothing here is evidence about patients.",
+    "semi-synthetic": "Real recordings were mixed with simulated ones. This is no clinical result.",
+    "real": "Measured on the recordings that the run was given.",
+}
+TEMPLATES = jinja2.Environment(
+    loader=jinja2.PackageLoader("s2ijax.report"),
+    autoescape=True,
+    undefined=jinja2.StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+)
+_DPI = 220
+_STAMP = 0.17
+"""Inches under each figure for the kind of data."""
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Figure:
+    name: str
+    """The stem of its PNG and PDF files in `figures/`."""
+    title: str
+    draw: Callable[[matplotlib.figure.Figure], object]
+    """Fills an empty figure. It is called with the style in force."""
+    caption: str = ""
+    height: float = 3.0
+    width: float = style.WIDTH
+
+
+Block = str | Table | Figure
+"""Text is a paragraph, and is never read as markup."""
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Section:
+    title: str
+    blocks: Sequence[Block]
+    """A section with none is left out."""
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Page:
+    title: str
+    answer: Sequence[str]
+    """What was found, in a paragraph or a few. The first is the headline."""
+    sections: Sequence[Section]
+
+
+def write_page(page: Page, folder: Path) -> None:
+    """Write `report.html`, `tables/` and `figures/` into a workdir.
+
+    The kind of data, the reader's notes and the versions come from the workdir's `config.json`.
+    """
+    run = read_json(folder / "config.json")
+    kind = run["data"]["kind"]
+    sections = [section for section in page.sections if section.blocks]
+    images = {}
+    for block in (block for section in sections for block in section.blocks):
+        if isinstance(block, Table):
+            block.write(folder / "tables", kind)
+        elif isinstance(block, Figure):
+            png = save_figure(block, folder / "figures", kind).read_bytes()
+            images[block.name] = base64.b64encode(png).decode()
+    html = TEMPLATES.get_template("report.html").render(
+        page=page, sections=sections, images=images, run=run, meaning=KINDS.get(kind, "")
+    )
+    write_text(folder / "report.html", html)
+
+
+def save_figure(figure: Figure, folder: Path, kind: str) -> Path:
+    """Write a figure as PDF and PNG, marked with the kind of data, and return the PNG's path."""
+    with matplotlib.style.context(["default", style.RC]):
+        height = figure.height + _STAMP
+        canvas = matplotlib.figure.Figure((figure.width, height), layout="constrained")
+        figure.draw(canvas)
+        _plain_log_ticks(canvas)
+        # The layout is the slow part, so it is done once for both files.
+        engine = canvas.get_layout_engine()
+        assert engine is not None
+        engine.set(rect=(0, _STAMP / height, 1, 1 - _STAMP / height))  # type: ignore[call-arg]
+        engine.execute(canvas)
+        canvas.set_layout_engine(None)
+        stamp = f"{kind.capitalize()} data"
+        canvas.text(0.995, 0.04 / height, stamp, ha="right", va="bottom", size=7, color="#555555")
+        for suffix, metadata in (("pdf", {"CreationDate": None}), ("png", {})):
+            with replacing(folder / f"{figure.name}.{suffix}") as scratch:
+                canvas.savefig(scratch, dpi=_DPI, metadata={"Title": figure.title, **metadata})
+    return folder / f"{figure.name}.png"
+
+
+def _plain_log_ticks(canvas: matplotlib.figure.Figure) -> None:
+    """A logarithmic axis labels its ticks in mathtext, which the style turns off."""
+    for axis in (axis for axes in canvas.axes for axis in (axes.xaxis, axes.yaxis)):
+        if isinstance(axis.get_major_formatter(), ticker.LogFormatterMathtext):
+            axis.set_major_formatter("{x:g}")
+            axis.set_minor_formatter(ticker.NullFormatter())
+            low, high = sorted(axis.get_view_interval())
+            if axis.get_scale() == "log" and high < 50 * low:
+                axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))

@@ -1,0 +1,82 @@
+"""A table, once, for the page, the TSV file and the terminal."""
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from s2ijax.evaluation.statistics import Interval
+from s2ijax.files import plain, write_tsv
+
+MISSING = "–"
+
+
+class Cell(NamedTuple):
+    text: str
+    interval: str
+    numeric: bool
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Table:
+    """Cells are text, numbers, `Interval`s or None. The TSV file has the numbers unrounded."""
+
+    name: str
+    """The stem of its file in `tables/`."""
+    title: str
+    columns: Mapping[str, str]
+    """Each heading, with a format such as ".1%", ".3f", ",", or "p" for p-values. "" is text."""
+    rows: Sequence[Sequence[Any]]
+    caption: str = ""
+    total: bool = False
+    """The last row sums up the others."""
+    folded: bool = False
+    """The page shows the title, and the rest on a click."""
+
+    def cells(self) -> list[list[Cell]]:
+        specs = self.columns.values()
+        return [[_cell(*pair) for pair in zip(row, specs, strict=True)] for row in self.rows]
+
+    def write(self, folder: Path, kind: str) -> None:
+        """Write the TSV file. An interval takes three columns; the last has the kind of data."""
+        columns: dict[str, list[Any]] = {}
+        for index, heading in enumerate(self.columns):
+            values = [row[index] for row in self.rows]
+            columns[heading] = [v.value if isinstance(v, Interval) else v for v in values]
+            if any(isinstance(value, Interval) for value in values):
+                for end in ("low", "high"):
+                    columns[f"{heading} {end}"] = [getattr(value, end, None) for value in values]
+        rows = ((*row, kind) for row in zip(*columns.values(), strict=True))
+        write_tsv(folder / f"{self.name}.tsv", [*columns, "Kind of data"], rows)
+
+    def text(self) -> str:
+        """The table for a terminal."""
+        lines = [list(self.columns)]
+        for row in self.cells():
+            texts = [f"{c.text} ({c.interval})" if c.interval else c.text for c in row]
+            # A name from a user's table must not send control codes to the terminal.
+            lines.append(["".join(c if c.isprintable() else "?" for c in t) for t in texts])
+        widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+        specs = [
+            f"{'>' if f else '<'}{w}" for f, w in zip(self.columns.values(), widths, strict=True)
+        ]
+        body = ["  ".join(map(format, line, specs)).rstrip() for line in lines]
+        return "\n".join([self.title, *body])
+
+
+def number(value: Any, spec: str) -> str:
+    """`value` in one of the formats of `Table.columns`."""
+    if plain(value) is None:
+        return MISSING
+    if isinstance(value, str) or not spec:
+        return str(value)
+    if spec == "p":
+        return "< 0.001" if value < 0.001 else f"{value:.3f}"
+    return format(value, spec)
+
+
+def _cell(value: Any, spec: str) -> Cell:
+    if not isinstance(value, Interval):
+        return Cell(number(value, spec), "", bool(spec))
+    low, high = (number(end, spec).removesuffix("%") for end in (value.low, value.high))
+    return Cell(number(value.value, spec), "" if low == MISSING else f"{low} to {high}", True)

@@ -1,0 +1,189 @@
+"""A BIDS data set -> its sessions, and what its sidecars say of each recording.
+
+MNE-BIDS finds the files and resolves inheritance. The signals are then opened like any others.
+"""
+
+import dataclasses
+import datetime
+import json
+import math
+import re
+from collections import defaultdict
+from pathlib import Path
+from typing import Any
+
+import mne_bids
+
+from s2ijax.data.sessions import Problems, Session, Stored
+from s2ijax.data.source import Source, decoded
+from s2ijax.data.tables import read_table
+from s2ijax.errors import InputError
+
+_EXTENSIONS = (".edf", ".bdf", ".vhdr", ".set", ".fif", ".mefd", ".lay", ".nwb")
+_KINDS = {"eeg": "scalp", "seeg": "ieeg", "ecog": "ieeg", "dbs": "ieeg", "": "", "ref": ""}
+
+
+def is_bids(path: Path) -> bool:
+    return path.is_dir() and any(folder.is_dir() for folder in path.glob("sub-*"))
+
+
+def stated_kind(root: Path) -> str:
+    """simulated or semi-synthetic if the data set's description says so, or else real."""
+    path = root / "dataset_description.json"
+    description = _json(path) if path.is_file() else {}
+    words = f"{description.get('Name')} {description.get('GeneratedBy')}".casefold()
+    if re.search(r"semi.?synthetic", words):
+        return "semi-synthetic"
+    return "simulated" if re.search(r"\b(simulated|simulator|synthetic)\b", words) else "real"
+
+
+def bids_sessions(root: Path, problems: Problems, notes: list[str]) -> list[Session]:
+    """Scalp and intracranial files, paired by their entities."""
+    groups = defaultdict(list)
+    for path in _recordings(root):
+        key = (path.subject, path.session or "", path.task or "", int(path.run or 0))
+        groups[key].append(path)
+    sessions = []
+    for key in sorted(groups):
+        with problems.collected():
+            for first, second in _pairs(groups[key]):
+                name = first.fpath.name.rpartition("_")[0]
+                session = Session(
+                    f"sub-{first.subject}", name, _stored(first), second and _stored(second)
+                )
+                if second or _holds_both(session.scalp):
+                    sessions.append(session)
+                else:
+                    lacking = "intracranial" if first.datatype == "eeg" else "scalp"
+                    notes.append(f"{first.fpath}: left out, as no {lacking} recording matches it.")
+    return sessions
+
+
+def _recordings(root: Path) -> list[mne_bids.BIDSPath]:
+    kinds = ["eeg", "ieeg"]
+    try:
+        paths = mne_bids.find_matching_paths(
+            root.absolute(), datatypes=kinds, suffixes=kinds, ignore_json=True, ignore_nosub=True
+        )
+    except (KeyError, ValueError) as error:
+        raise InputError(
+            f"{root} holds a file whose name is not valid BIDS ({error}). Rename or remove it."
+        ) from error
+    paths = [path for path in paths if (path.extension or "").lower() in _EXTENSIONS]
+    # The first part of a split file leads to the others.
+    return sorted((path for path in paths if int(path.split or 1) == 1), key=str)
+
+
+def _pairs(paths: list[mne_bids.BIDSPath]) -> list[tuple[Any, Any]]:
+    """Within one subject, session, task and run. A lone pair may differ in the other entities."""
+    scalp, ieeg = ([p for p in paths if p.datatype == kind] for kind in ("eeg", "ieeg"))
+    if len(scalp) == len(ieeg) == 1:
+        return [(scalp[0], ieeg[0])]
+    matched: dict[str, dict[str, mne_bids.BIDSPath]] = defaultdict(dict)
+    for path in paths:
+        if matched[str(path.entities)].setdefault(path.datatype, path) is not path:
+            raise InputError(f"{path.fpath} is stored in two formats. Remove one of them.")
+    pairs = [
+        (m.get("eeg") or m["ieeg"], m.get("ieeg") if "eeg" in m else None) for m in matched.values()
+    ]
+    if len({first.datatype for first, second in pairs if second is None}) > 1:
+        raise InputError(
+            f"{paths[0].root}: it is unclear which of {', '.join(p.basename for p in paths)} were "
+            "recorded together. Give each pair the same entities, or list them in a cohort table."
+        )
+    return pairs
+
+
+def _stored(path: mne_bids.BIDSPath) -> Stored:
+    def beside(suffix: str, extension: str) -> Path | None:
+        found = path.find_matching_sidecar(suffix, extension, on_error="ignore")
+        if found is None:
+            return None
+        # MNE-BIDS may offer the sidecar of another run or signal. Only an inherited one applies.
+        entities = set(Path(found).name.split("_")[:-1])
+        inherited = entities <= set(path.fpath.name.split("_"))
+        return Path(found) if inherited and Path(found).parent in path.fpath.parents else None
+
+    return Stored(
+        path.fpath,
+        events=beside("events", ".tsv"),
+        channels=beside("channels", ".tsv"),
+        sidecar=beside(path.suffix, ".json"),
+        start=_acquired(path.fpath, beside("scans", ".tsv")),
+    )
+
+
+def _acquired(file: Path, scans: Path | None) -> datetime.datetime | None:
+    columns = {"filename": (), "acq_time": ()}
+    for row in read_table(scans, columns, optional=("acq_time",)).rows if scans else ():
+        if Path(row["filename"]).name == file.name and row["acq_time"]:
+            try:
+                time = datetime.datetime.fromisoformat(row["acq_time"])
+            except ValueError:
+                raise InputError(
+                    f"{row.where}: acq_time is not like 2024-01-31T01:02:03. Correct it."
+                ) from None
+            return time if time.tzinfo else time.replace(tzinfo=datetime.UTC)
+    return None
+
+
+def _holds_both(stored: Stored) -> bool:
+    if stored.channels is None:
+        return True
+    rows = read_table(stored.channels, {"name": (), "type": ()}, optional=("type",)).rows
+    kinds = {_KINDS.get(row["type"].casefold()) for row in rows}
+    return {"scalp", "ieeg"} <= kinds
+
+
+def with_channels(source: Source, path: Path) -> Source:
+    """Take each channel's type, status and unit from channels.tsv."""
+    columns = dict.fromkeys(("name", "type", "units", "status"), ())
+    table = read_table(path, columns, optional=("type", "units", "status"))
+    rows = defaultdict(list)
+    for row in table.rows:
+        rows[row["name"].casefold()].append(row)
+    channels, names = [], [channel.name.casefold() for channel in source.channels]
+    for channel, name in zip(source.channels, names, strict=True):
+        repeat = names[: len(channels)].count(name)
+        own = rows[name][repeat:] or rows[f"{name}-{repeat}"]
+        if own:
+            channel = dataclasses.replace(
+                channel,
+                kind=_KINDS.get(own[0]["type"].casefold(), "other"),
+                bad=channel.bad or own[0]["status"].casefold() == "bad",
+                sidecar_unit=own[0]["units"],
+            )
+        channels.append(channel)
+    strays = [
+        r["name"] for r in table.rows if re.sub(r"-\d$", "", r["name"].casefold()) not in names
+    ]
+    strays = [name for name in strays if name.casefold() not in names]
+    notes = [f"{path.name} lists channels that the file lacks: {', '.join(strays)}."]
+    return dataclasses.replace(source, channels=tuple(channels)).noting(*notes * bool(strays))
+
+
+def with_sidecar(source: Source, path: Path) -> tuple[Source, bool]:
+    """Take the reference and the epochs from the JSON sidecar. Also returns if it is epoched."""
+    sidecar = _json(path)
+    source = dataclasses.replace(source, reference=str(sidecar.get("EEGReference", "")))
+    kind, length = str(sidecar.get("RecordingType")).casefold(), sidecar.get("EpochLength")
+    if kind == "discontinuous" and len(source.pieces) == 1:
+        return source.noting("its sidecar says discontinuous, but it marks no gap."), False
+    if kind != "epoched":
+        return source, False
+    if not isinstance(length, int | float) or not 0.01 <= length < math.inf:
+        if len(source.pieces) > 1:
+            return source, True
+        raise InputError(f"{path} says epoched but not how long an epoch is. Add EpochLength.")
+    joins = [length * index for index in range(1, math.ceil(source.duration / length))]
+    return source.without(zip(joins, joins, strict=True)), True
+
+
+def _json(path: Path) -> dict[str, Any]:
+    try:
+        content = json.loads(decoded(path.read_bytes()).lstrip("\ufeff"))
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path} cannot be read as JSON ({error}). Correct it.") from None
+    if not isinstance(content, dict):
+        raise InputError(f"{path} does not hold a JSON object. Correct it.")
+    return content

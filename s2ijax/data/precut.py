@@ -13,12 +13,12 @@ from jaxtyping import Float, Int
 
 from s2ijax.config.precut import AXES, Precut
 from s2ijax.config.schema import flatten
+from s2ijax.data.units import MICROVOLTS
 from s2ijax.errors import InputError, suggest
 
 logger = logging.getLogger(__name__)
 
 PRECUT_SUFFIXES = (".npz", ".mat")
-_MICROVOLTS = {"uV": 1.0, "mV": 1e3, "V": 1e6, "nV": 1e-3}
 _SETTING = "config.data.precut"
 
 
@@ -179,7 +179,7 @@ def _rate(stored: _Variables, settings: Precut, assumed: float) -> float:
 def _trials(
     where: str, array: np.ndarray, n_trials: int, n_channels: int, settings: Precut
 ) -> Float[np.ndarray, "trials channels time"]:
-    array = array.astype(np.float32) * np.float32(_MICROVOLTS[settings.unit])
+    array = array.astype(np.float32) * np.float32(MICROVOLTS[settings.unit])
     fits = [
         axes
         for axes in itertools.permutations(range(array.ndim if array.ndim in (2, 3) else 0))

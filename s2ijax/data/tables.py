@@ -23,7 +23,9 @@ MAX_BYTES = 64 * 2**20
 _TITLE_ROWS = 50
 _MISSING = ("n/a", "#n/a", "na", "nan", "null")
 _DELIMITERS = "\t;,|"
+_BRACKETS = re.compile(r"\(.*\)|\[.*\]")
 
+_Names = Mapping[str, tuple[str, ...]]
 _Lines = list[tuple[int, list[str]]]
 """The rows that are not blank, each with the number that an editor shows for it."""
 
@@ -70,7 +72,7 @@ def read_table(
         optional: The keys that may be absent.
     """
     names = {
-        key: [*aliases] if key in aliases else [key, *aliases] for key, aliases in columns.items()
+        key: (*aliases,) if key in aliases else (key, *aliases) for key, aliases in columns.items()
     }
     required = [key for key in columns if key not in optional]
     content = _content(path)
@@ -149,7 +151,7 @@ def _decoded(path: Path, content: bytes) -> str:
 
 def _splits(text: str) -> dict[str, _Lines]:
     """The text as each delimiter would divide it."""
-    splits = {}
+    splits: dict[str, _Lines] = {}
     for delimiter in _DELIMITERS:
         if delimiter in text or not splits:
             try:
@@ -210,18 +212,23 @@ def _folded(heading: str) -> str:
     return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", heading).casefold())
 
 
-def _matches(header: list[str], names: Sequence[str]) -> list[int]:
-    """The columns that carry the first of `names` to be present."""
-    bare = [re.sub(r"\(.*\)|\[.*\]", "", cell[:200]) for cell in header]
-    for name in names:
-        for cells in (header, bare):
-            if places := [i for i, cell in enumerate(cells) if _folded(cell) == _folded(name)]:
-                return places
-    return []
+@functools.lru_cache(maxsize=64)
+def _ranks(names: tuple[str, ...]) -> dict[str, int]:
+    return {_folded(name): rank for rank, name in reversed(list(enumerate(names)))}
+
+
+def _matches(header: list[str], names: tuple[str, ...]) -> list[int]:
+    """The columns that carry the first of `names` to be present: whole, or else less brackets."""
+    ranks, found = _ranks(names), []
+    for place, cell in enumerate(header):
+        for bare, text in enumerate((cell, _BRACKETS.sub("", cell[:200]))):
+            if (rank := ranks.get(_folded(text))) is not None:
+                found.append(((rank, bare), place))
+    return [place for merit, place in found if merit == min(found)[0]]
 
 
 def _header(
-    lines: _Lines, names: Mapping[str, Sequence[str]], required: Sequence[str]
+    lines: _Lines, names: _Names, required: Sequence[str]
 ) -> tuple[tuple[bool, int, int], int] | None:
     """The merit and index of the likeliest header. A title such as `Time, 10:30` loses to it."""
     candidates = []
@@ -236,7 +243,7 @@ def _header(
 def _no_header(
     path: Path,
     readings: Mapping[str, _Lines],
-    names: Mapping[str, Sequence[str]],
+    names: _Names,
     required: Sequence[str],
 ) -> InputError:
     rows = [cells for lines in readings.values() for _, cells in lines[:_TITLE_ROWS]]
@@ -248,7 +255,7 @@ def _no_header(
     return InputError(f"{path} has no column headed {wanted}. Add or rename it in the header row.")
 
 
-def _places(path: Path, header: list[str], names: Mapping[str, Sequence[str]]) -> dict[str, int]:
+def _places(path: Path, header: list[str], names: _Names) -> dict[str, int]:
     places = {}
     for key in names:
         matches = _matches(header, names[key])

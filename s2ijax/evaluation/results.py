@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from s2ijax.evaluation.statistics import mean_interval
+from s2ijax.evaluation.statistics import Interval, mean_interval
 from s2ijax.files import read_arrays, read_json, write_arrays, write_json, write_tsv
 from s2ijax.methods import METHODS
 
@@ -32,16 +32,23 @@ class Evaluation:
     """Each test subject's figures."""
     arrays: dict[str, np.ndarray]
     """`TRIAL_COLUMNS`, a value a trial. With estimates, also each subject's illustrations."""
+    reads: str = "scalp"
+    """The test subjects' signal that the method was given."""
 
     def column(self, key: str) -> list[Any]:
         """One figure for each subject."""
         return [entry.get(key) for entry in self.subjects.values()]
 
+    def mean(self, key: str, confidence: float) -> Interval:
+        """One of `MEANS`, over subjects."""
+        return mean_interval(self.column(key), confidence, MEANS[key])
+
     def summary(self, kind: str, confidence: float) -> dict[str, Any]:
         """The entry in `results.json`: means over subjects, their intervals, and the subjects."""
-        means = {k: mean_interval(self.column(k), confidence, MEANS[k]) for k in MEANS}
+        means = {key: self.mean(key, confidence) for key in MEANS}
         return {
             "kind": kind,
+            "reads": self.reads,
             **{key: mean.value for key, mean in means.items()},
             "intervals": {key: (mean.low, mean.high) for key, mean in means.items()},
             "subjects": self.subjects,
@@ -63,7 +70,8 @@ def is_stored(folder: Path, protocol: str, method: str) -> bool:
 def store(folder: Path, protocol: str, method: str, evaluation: Evaluation) -> None:
     path = _path(folder, protocol, method)
     write_arrays(path.with_suffix(".npz"), evaluation.arrays)
-    write_json(path, {"subjects": evaluation.subjects})  # last, as it marks the pair as whole
+    # The JSON file comes last, as it marks the pair as whole.
+    write_json(path, {"reads": evaluation.reads, "subjects": evaluation.subjects})
 
 
 def load_evaluations(folder: Path) -> Evaluations:
@@ -72,9 +80,12 @@ def load_evaluations(folder: Path) -> Evaluations:
     for protocol in _ordered((p.name for p in folder.glob("results/*/")), ["loso", "within"]):
         paths = {p.stem: p for p in (folder / "results" / protocol).glob("[!.]*.json")}
         for method in _ordered(paths, list(METHODS)):
-            found.setdefault(protocol, {})[method] = Evaluation(
-                read_json(paths[method])["subjects"], read_arrays(paths[method].with_suffix(".npz"))
+            stored, arrays = (
+                read_json(paths[method]),
+                read_arrays(paths[method].with_suffix(".npz")),
             )
+            evaluation = Evaluation(stored["subjects"], arrays, stored["reads"])
+            found.setdefault(protocol, {})[method] = evaluation
     return found
 
 

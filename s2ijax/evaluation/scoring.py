@@ -71,7 +71,7 @@ def evaluate(models: Sequence[Method], folds: Sequence[Fold]) -> Evaluation:
             subjects[subject.name] = score(model, subject, prediction)
             parts.append(_arrays(subject, prediction))
     arrays = {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
-    return Evaluation(subjects, arrays)
+    return Evaluation(subjects, arrays, models[0].reads)
 
 
 def _arrays(subject: Subject, prediction: Prediction) -> Mapping[str, np.ndarray]:

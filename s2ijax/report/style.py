@@ -1,10 +1,11 @@
 """One look for every figure."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from matplotlib import cycler
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis, XAxis
 from matplotlib.figure import Figure
 
 WIDTH = 7.2
@@ -69,3 +70,11 @@ def panels(figure: Figure, count: int, columns: int, **options: Any) -> list[Axe
     for unused in grid[count:]:
         unused.remove()
     return grid[:count]
+
+
+def name_ticks(axis: Axis, names: Sequence[str], most: int = 36) -> None:
+    """Name the positions 0, 1, ... of an axis, skipping some if there are too many to read."""
+    every = -(-len(names) // most)
+    labels = [name if len(name) <= 20 else f"{name[:9]}…{name[-10:]}" for name in names[::every]]
+    upright = isinstance(axis, XAxis) and sum(map(len, labels)) > 40
+    axis.set_ticks(range(0, len(names), every), labels, rotation=90 if upright else 0)

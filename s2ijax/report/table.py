@@ -8,13 +8,16 @@ from typing import Any, NamedTuple
 from s2ijax.evaluation.statistics import Interval
 from s2ijax.files import plain, write_tsv
 
-MISSING = "–"
+MISSING = "-"
 
 
 class Cell(NamedTuple):
     text: str
     interval: str
     numeric: bool
+
+    def __str__(self) -> str:
+        return f"{self.text} ({self.interval})" if self.interval else self.text
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -53,9 +56,8 @@ class Table:
         """The table for a terminal."""
         lines = [list(self.columns)]
         for row in self.cells():
-            texts = [f"{c.text} ({c.interval})" if c.interval else c.text for c in row]
             # A name from a user's table must not send control codes to the terminal.
-            lines.append(["".join(c if c.isprintable() else "?" for c in t) for t in texts])
+            lines.append(["".join(c if c.isprintable() else "?" for c in str(t)) for t in row])
         widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
         specs = [
             f"{'>' if f else '<'}{w}" for f, w in zip(self.columns.values(), widths, strict=True)
@@ -80,3 +82,8 @@ def _cell(value: Any, spec: str) -> Cell:
         return Cell(number(value, spec), "", bool(spec))
     low, high = (number(end, spec).removesuffix("%") for end in (value.low, value.high))
     return Cell(number(value.value, spec), "" if low == MISSING else f"{low} to {high}", True)
+
+
+def in_words(interval: Interval, spec: str) -> str:
+    """A value with its interval in brackets, for running text."""
+    return str(_cell(interval, spec))

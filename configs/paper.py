@@ -1,0 +1,25 @@
+"""The paper's whole study: every method, both protocols, and all its tables and figures.
+
+    python launch.py --config=configs/paper.py --config.data.path=COHORT
+
+With no path the cohort is simulated. docs/results.md has run times and scores.
+"""
+
+from ml_collections import ConfigDict
+
+import s2ijax
+
+
+def get_config(variant: str = "") -> ConfigDict:
+    s2ijax.check_variant(variant, "quick")
+    # The main job's settings, so that the two agree on the methods they share.
+    config = s2ijax.load_config(f"loso:{variant}" if variant else "loso")
+    config.methods = (
+        *("ae", "linear", "tf", "aae_cnn", "asae_cnn"),
+        *("asae_ensemble", "scalp_cnn", "ieeg_cnn", "pooled"),
+    )
+    config.protocols = ("loso", "within")
+    if variant == "quick":
+        config.ae.update(hidden=(200, 100, 50), steps=60)
+        config.ae.pretraining.update(steps=50)
+    return config

@@ -1,0 +1,66 @@
+"""Methods x protocols on one cohort: the main job, and the paper's whole study."""
+
+import dataclasses
+import logging
+from collections.abc import Sequence
+from pathlib import Path
+
+from s2ijax.config.settings import Settings
+from s2ijax.errors import InputError
+from s2ijax.evaluation import results
+from s2ijax.evaluation.cohort import describe
+from s2ijax.evaluation.networks import store_networks
+from s2ijax.evaluation.scoring import evaluate
+from s2ijax.evaluation.splits import Fold, check_subject_count, get_protocol
+from s2ijax.experiments.workdir import Workdir
+from s2ijax.files import write_arrays
+from s2ijax.methods import check_method, get_method
+from s2ijax.report.page import write_page
+from s2ijax.report.study import closing_text, study_page
+
+logger = logging.getLogger(__name__)
+
+
+def run(settings: Settings, workdir: Workdir) -> None:
+    check(settings, workdir)
+    cohort = workdir.cohort()
+    folds = {name: get_protocol(name).folds(cohort.subjects) for name in settings.protocols}
+    write_arrays(workdir.path / "cohort.npz", describe(cohort))
+    for protocol, own in folds.items():
+        run_protocol(protocol, own, workdir)
+    evaluations = results.load_evaluations(workdir.path)
+    results.publish(workdir.path, evaluations, cohort.kind, settings.statistics.confidence)
+    print(closing_text(workdir.path))
+
+
+def check(settings: Settings, workdir: Workdir) -> None:
+    """Refuse what is known to be wrong before any data is read."""
+    for key, example in (("methods", "tf,asae_cnn"), ("protocols", "loso")):
+        if not getattr(settings, key):
+            raise InputError(f"config.{key} is empty. Name some, as in --config.{key}={example}.")
+    for method in settings.methods:
+        check_method(method)
+    for protocol in settings.protocols:
+        get_protocol(protocol)
+    if "loso" in settings.protocols and not settings.data.path:
+        given = workdir.given
+        check_subject_count(len(given.subjects) if given else settings.simulator.subjects)
+
+
+def run_protocol(protocol: str, folds: Sequence[Fold], workdir: Workdir) -> None:
+    """Fit, test and store each of the run's methods that the workdir does not hold yet."""
+    # Protocols share no network, so each has a trainer whose weights are freed when it ends.
+    trainer = dataclasses.replace(workdir.trainer, fitted={})
+    jobs = [fold.job(workdir.settings) for fold in folds]
+    for method in workdir.settings.methods:
+        if results.is_stored(workdir.path, protocol, method):
+            logger.info("%s, %s: already in the workdir", protocol, method)
+            continue
+        logger.info("%s, %s: fitting %d folds", protocol, method, len(folds))
+        evaluation = evaluate(get_method(method).fit(jobs, trainer), folds)
+        store_networks(workdir.path, protocol, trainer)
+        results.store(workdir.path, protocol, method, evaluation)
+
+
+def draw(folder: Path) -> None:
+    write_page(study_page(folder), folder)

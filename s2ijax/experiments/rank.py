@@ -1,0 +1,113 @@
+"""Ranking the contacts of intracranial recordings with a saved focus model."""
+
+import dataclasses
+import logging
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from s2ijax.config.schema import update
+from s2ijax.config.settings import Settings
+from s2ijax.data.contacts import cut_segments, open_contacts, recording_kind
+from s2ijax.errors import InputError, suggest
+from s2ijax.experiments.focus import TASK
+from s2ijax.features.focus import bands, extract
+from s2ijax.features.image import LIMIT, standardised
+from s2ijax.methods.focus import focal_probability
+from s2ijax.methods.saved import load_model
+from s2ijax.report.page import save_figure
+from s2ijax.report.ranking import ranking_figure, ranking_table
+
+logger = logging.getLogger(__name__)
+
+_KEYS = (
+    *("data.contacts", "data.rename", "data.unit", "data.ieeg_unit", "data.kind"),
+    *("focus.segments", "focus.cache", "execution.progress"),
+)
+"""What describes the recordings or the scan. The model fixes everything else."""
+_UNFAMILIAR = 0.05
+"""The share of inputs at the ends of their scale that draws a warning."""
+
+
+def rank_files(model: Path, recordings: list[Path], out: Path, changes: dict[str, str]) -> int:
+    """Write `STEM_contacts.tsv`, `.png` and `.pdf` for each recording, and return the exit status.
+
+    A recording that cannot be ranked is reported, and the others go on.
+    """
+    for key in changes:
+        if key not in _KEYS:
+            raise InputError(f"config.{key} has no effect on 'rank'. {suggest(key, _KEYS)}")
+    description, networks = load_model(model, TASK)
+    settings = update(Settings(), {"focus": description["focus"], **changes})
+    _prepare(out, recordings)
+    status = 0
+    for path in recordings:
+        try:
+            picks = settings.data.contacts if "data.contacts" in changes else None
+            contacts = _probabilities(path, picks, settings, description, [*networks.values()])
+        except InputError as error:
+            logger.error("error: %s", error)
+            status = 2
+            continue
+        kind = recording_kind(path, settings.data)
+        origin = "{source}, {kind} data".format(**description["trained_on"])
+        table = ranking_table(f"{path.stem}_contacts", contacts, origin)
+        save_figure(ranking_figure(table, contacts, origin), out, kind)
+        table.write(out, kind)
+        print(f"{table.text()}\nWritten to {out / table.name}.tsv and .png.")
+    return status
+
+
+def _prepare(out: Path, recordings: list[Path]) -> None:
+    stems = [path.stem.casefold() for path in recordings]
+    for path in recordings:
+        if stems.count(path.stem.casefold()) > 1:
+            raise InputError(
+                f"Two recordings are named {path.stem}, so their results would share files. "
+                "Rank them into separate folders."
+            )
+        for suffix in ("tsv", "png", "pdf"):
+            if (file := out / f"{path.stem}_contacts.{suffix}").exists():
+                raise InputError(f"{file} exists already. Delete it, or choose another --out.")
+    try:
+        out.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"Cannot write to {out}: {error.strerror}. Choose another --out."
+        ) from error
+
+
+def _probabilities(
+    path: Path,
+    picks: tuple[str, ...] | None,
+    settings: Settings,
+    description: dict[str, Any],
+    networks: list[Any],
+) -> dict[str, np.ndarray]:
+    """Each contact's probabilities of being focal, one a segment."""
+    focus, method, sfreq = settings.focus, description["method"], description["sfreq"]
+    stream = open_contacts(path, picks, settings.data)
+    top = bands(focus.features, sfreq)[-1][1]
+    if stream.sfreq <= 2 * top:
+        raise InputError(
+            f"{path} has contacts sampled at {stream.sfreq:g} Hz, and the model reads up to "
+            f"{top:g} Hz. Export it faster, or train with lower config.focus.features.edges."
+        )
+    cut = cut_segments(
+        dataclasses.replace(stream, sfreq=sfreq), description["n_times"], focus.segments
+    )
+    for note in cut.notes:
+        logger.warning("%s", note)
+    cache = Path(focus.cache).expanduser() if focus.cache else None
+    features = extract(cut.signals, sfreq, focus.features, cache, settings.execution.progress)
+    for name, scale in networks[0]["scales"].items():
+        share = np.mean(np.abs(standardised(getattr(features, name), scale)) >= LIMIT)
+        if share > _UNFAMILIAR:
+            logger.warning(
+                "%s: %.0f%% of the %s values lie %g standard deviations or more from the training "
+                "data's, so the ranking may mean little. Check the unit, reference and filters.",
+                *(path, 100 * share, name.replace("ies", "y"), LIMIT),
+            )
+    probability = focal_probability(method, getattr(focus, method), networks, features)
+    return {stream.ch_names[k]: probability[cut.contact == k] for k in np.unique(cut.contact)}

@@ -89,7 +89,9 @@ def read_marks(
         onset, unit = _times(table, settings, duration, start), "seconds"
     else:
         onset = np.array([_count(row, unit) for row in table.rows]) * seconds[unit]
-    if settings.time == "auto" and np.sum((onset < 0) | (onset > duration)) > len(onset) / 2:
+    # BIDS fixes the unit, so there the events of a cropped recording are merely dropped.
+    known = settings.time != "auto" or (heading == "onset" and path.match("sub-*_events.tsv"))
+    if not known and np.sum((onset < 0) | (onset > duration)) > len(onset) / 2:
         raise InputError(
             f"{path}: read as {unit}, most times under '{heading}' lie outside the recording's "
             f"{duration:g} s. Check that the table is this recording's, and set {_SETTING}.time "

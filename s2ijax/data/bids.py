@@ -1,12 +1,9 @@
-"""A BIDS data set -> its sessions, and what its sidecars say of each recording.
+"""A BIDS data set -> its sessions.
 
 MNE-BIDS finds the files and resolves inheritance. The signals are then opened like any others.
 """
 
-import dataclasses
 import datetime
-import json
-import math
 import re
 from collections import defaultdict
 from pathlib import Path
@@ -15,12 +12,11 @@ from typing import Any
 import mne_bids
 
 from s2ijax.data.sessions import Problems, Session, Stored
-from s2ijax.data.source import Source, decoded
+from s2ijax.data.sidecars import holds_both, read_json
 from s2ijax.data.tables import read_table
 from s2ijax.errors import InputError
 
 _EXTENSIONS = (".edf", ".bdf", ".vhdr", ".set", ".fif", ".mefd", ".lay", ".nwb")
-_KINDS = {"eeg": "scalp", "seeg": "ieeg", "ecog": "ieeg", "dbs": "ieeg", "": "", "ref": ""}
 
 
 def is_bids(path: Path) -> bool:
@@ -30,7 +26,7 @@ def is_bids(path: Path) -> bool:
 def stated_kind(root: Path) -> str:
     """simulated or semi-synthetic if the data set's description says so, or else real."""
     path = root / "dataset_description.json"
-    description = _json(path) if path.is_file() else {}
+    description = read_json(path) if path.is_file() else {}
     words = f"{description.get('Name')} {description.get('GeneratedBy')}".casefold()
     if re.search(r"semi.?synthetic", words):
         return "semi-synthetic"
@@ -43,6 +39,13 @@ def bids_sessions(root: Path, problems: Problems, notes: list[str]) -> list[Sess
     for path in _recordings(root):
         key = (path.subject, path.session or "", path.task or "", int(path.run or 0))
         groups[key].append(path)
+    found = {f"sub-{key[0]}" for key in groups}
+    folders = sorted(folder for folder in root.glob("sub-*") if folder.is_dir())
+    notes += [
+        f"{f}: left out, as it holds no EEG recording." for f in folders if f.name not in found
+    ]
+    links = sorted(file for file in root.glob("sub-*/**/*eeg.*") if not file.exists())
+    notes += [f"{link}: left out, as it links to a file that was not downloaded." for link in links]
     sessions = []
     for key in sorted(groups):
         with problems.collected():
@@ -51,7 +54,7 @@ def bids_sessions(root: Path, problems: Problems, notes: list[str]) -> list[Sess
                 session = Session(
                     f"sub-{first.subject}", name, _stored(first), second and _stored(second)
                 )
-                if second or _holds_both(session.scalp):
+                if second or not session.scalp.channels or holds_both(session.scalp.channels):
                     sessions.append(session)
                 else:
                     lacking = "intracranial" if first.datatype == "eeg" else "scalp"
@@ -125,65 +128,3 @@ def _acquired(file: Path, scans: Path | None) -> datetime.datetime | None:
                 ) from None
             return time if time.tzinfo else time.replace(tzinfo=datetime.UTC)
     return None
-
-
-def _holds_both(stored: Stored) -> bool:
-    if stored.channels is None:
-        return True
-    rows = read_table(stored.channels, {"name": (), "type": ()}, optional=("type",)).rows
-    kinds = {_KINDS.get(row["type"].casefold()) for row in rows}
-    return {"scalp", "ieeg"} <= kinds
-
-
-def with_channels(source: Source, path: Path) -> Source:
-    """Take each channel's type, status and unit from channels.tsv."""
-    columns = dict.fromkeys(("name", "type", "units", "status"), ())
-    table = read_table(path, columns, optional=("type", "units", "status"))
-    rows = defaultdict(list)
-    for row in table.rows:
-        rows[row["name"].casefold()].append(row)
-    channels, names = [], [channel.name.casefold() for channel in source.channels]
-    for channel, name in zip(source.channels, names, strict=True):
-        repeat = names[: len(channels)].count(name)
-        own = rows[name][repeat:] or rows[f"{name}-{repeat}"]
-        if own:
-            channel = dataclasses.replace(
-                channel,
-                kind=_KINDS.get(own[0]["type"].casefold(), "other"),
-                bad=channel.bad or own[0]["status"].casefold() == "bad",
-                sidecar_unit=own[0]["units"],
-            )
-        channels.append(channel)
-    strays = [
-        r["name"] for r in table.rows if re.sub(r"-\d$", "", r["name"].casefold()) not in names
-    ]
-    strays = [name for name in strays if name.casefold() not in names]
-    notes = [f"{path.name} lists channels that the file lacks: {', '.join(strays)}."]
-    return dataclasses.replace(source, channels=tuple(channels)).noting(*notes * bool(strays))
-
-
-def with_sidecar(source: Source, path: Path) -> tuple[Source, bool]:
-    """Take the reference and the epochs from the JSON sidecar. Also returns if it is epoched."""
-    sidecar = _json(path)
-    source = dataclasses.replace(source, reference=str(sidecar.get("EEGReference", "")))
-    kind, length = str(sidecar.get("RecordingType")).casefold(), sidecar.get("EpochLength")
-    if kind == "discontinuous" and len(source.pieces) == 1:
-        return source.noting("its sidecar says discontinuous, but it marks no gap."), False
-    if kind != "epoched":
-        return source, False
-    if not isinstance(length, int | float) or not 0.01 <= length < math.inf:
-        if len(source.pieces) > 1:
-            return source, True
-        raise InputError(f"{path} says epoched but not how long an epoch is. Add EpochLength.")
-    joins = [length * index for index in range(1, math.ceil(source.duration / length))]
-    return source.without(zip(joins, joins, strict=True)), True
-
-
-def _json(path: Path) -> dict[str, Any]:
-    try:
-        content = json.loads(decoded(path.read_bytes()).lstrip("\ufeff"))
-    except (OSError, ValueError) as error:
-        raise InputError(f"{path} cannot be read as JSON ({error}). Correct it.") from None
-    if not isinstance(content, dict):
-        raise InputError(f"{path} does not hold a JSON object. Correct it.")
-    return content

@@ -63,16 +63,20 @@ def identify(source: Source, renames: Sequence[str]) -> Source:
     table = {
         old.strip().casefold(): new.strip() for old, _, new in (r.rpartition("=") for r in renames)
     }
+    names = {channel.name.casefold() for channel in source.channels}
     seen: Counter[str] = Counter()
     channels = []
     for channel in source.channels:
         name = channel.name.casefold()
         seen[name] += 1
         new = table.get(f"{name}#{seen[name]}", table.get(name))
+        _, site, reference = parse(name)
+        if new is None and reference in ("", *_PLAIN_REFERENCES) and site not in names:
+            new = table.get(site)
         if new == "":
             channel = dataclasses.replace(channel, kind="other")
         elif new is not None:
-            kind = channel.kind or ("scalp" if is_electrode(new) else "")
+            kind = "ieeg" if channel.kind == "ieeg" else "scalp" if is_electrode(new) else ""
             channel = dataclasses.replace(channel, name=new, kind=kind)
         channels.append(channel)
     for index in _on_shafts(channels):
@@ -84,7 +88,7 @@ def _on_shafts(channels: Sequence[Channel]) -> list[int]:
     """The undeclared channels whose prefix or numbering belongs to no scalp montage."""
     labels = {i: parse(channel.name) for i, channel in enumerate(channels) if not channel.kind}
     found = [i for i, label in labels.items() if label.prefix in ("seeg", "ieeg", "ecog")]
-    families = defaultdict(dict)
+    families: dict[tuple[str, str, str], dict[int, int]] = defaultdict(dict)
     for index, label in labels.items():
         if match := re.fullmatch(r"([a-z']+)(\d+)", label.site):
             families[label.prefix, match[1], label.reference][index] = int(match[2])
@@ -97,7 +101,14 @@ def _on_shafts(channels: Sequence[Channel]) -> list[int]:
         impossible = not all(is_electrode(f"{letters}{number}") for number in numbers)
         # F1 to F4 side by side are on the scalp only in a dense cap. T1 to T6 are in any.
         if impossible or (letters != "t" and not dense_cap and numbers >= {1, 2, 3, 4}):
-            found += members
+            # Where a scalp name comes twice, one may be on the scalp: the user must say which.
+            counts = Counter(members.values())
+            found += [
+                index
+                for index, n in members.items()
+                if not is_electrode(f"{letters}{n}")
+                or (counts[n] == 1 and (impossible or numbers >= set(range(1, n))))
+            ]
     return found
 
 
@@ -116,6 +127,16 @@ def find_electrodes(
         return {**groups[""], **groups[reference]}, reference
     reference = max(("", reference), key=lambda r: len(groups[r]))
     return dict(groups[reference]), reference
+
+
+def why_absent(source: Source, name: str) -> str:
+    """Why `find_electrodes` has no channel for an electrode."""
+    kinds = {c.kind for c in source.channels if electrode(c.name) == electrode(name)}
+    if "ieeg" in kinds:
+        return "the name of an intracranial contact"
+    if "other" in kinds:
+        return "not EEG"
+    return "not on the common reference" if kinds else "missing"
 
 
 def find_named(source: Source, name: str, kinds: Collection[str]) -> int | None:

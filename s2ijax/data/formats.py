@@ -7,22 +7,24 @@ import re
 import tempfile
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import TypeAlias
 
 import mne
 import numpy as np
 
-from s2ijax.data import edf
+from s2ijax.data import edf, emotiv
 from s2ijax.data.marks import annotation_marks, bad_spans
 from s2ijax.data.source import Channel, Piece, Source, check_size, decoded
 from s2ijax.data.units import MICROVOLTS, unit_name
 from s2ijax.errors import InputError
 
-Readable = str | os.PathLike[str] | mne.io.BaseRaw | Source
+Readable: TypeAlias = str | os.PathLike[str] | mne.io.BaseRaw | Source
 
 _JOINS = re.compile(r"edge\b|boundary$|new segment", re.IGNORECASE)
 """How MNE, EEGLAB and BrainVision mark the place where two stretches were joined."""
 _COMPANIONS = (".21E", ".LOG", ".PNT", ".fdt", ".head", ".vmrk", ".eeg", ".dat")
 """The extensions of further files, in the case that MNE's readers look for."""
+_OPTIONS = {".eeg": {"encoding": "latin-1"}, ".data": {"ch_type": "eeg"}}
 _SIZES = {".vhdr": rb"NumberOfChannels\s*=\s*(\d+)", ".lay": rb"WaveformCount\s*=\s*(\d+)"}
 
 
@@ -44,6 +46,8 @@ def open_source(recording: Readable) -> Source:
     with _reading(str(path)):
         if path.suffix.lower() in edf.SUFFIXES:
             return _divided(edf.read_edf(path))
+        if emotiv.is_emotiv(path):
+            return emotiv.read_emotiv(path)
         return _read_with_mne(path)
 
 
@@ -97,7 +101,25 @@ def _divided(source: Source) -> Source:
     marks = source.marks
     joins = [t for t, text in zip(marks.onset, marks.text, strict=True) if _JOINS.match(text)]
     opening = 1.5 / source.channels[0].sfreq  # BrainVision marks a file's first segment too
-    return source.without([*bad_spans(marks), *((t, t) for t in joins if t > opening)])
+    return _joined(source.without(bad_spans(marks)), [time for time in joins if time > opening])
+
+
+def _joined(source: Source, joins: Sequence[float]) -> Source:
+    if not joins:
+        return source
+    return source.without(zip(joins, joins, strict=True)).noting(
+        f"stretches are joined in {len(joins)} place(s). No trial crosses a join, and times count "
+        "without the pauses."
+    )
+
+
+def _persyst_pauses(path: Path, sfreq: float) -> list[float]:
+    """Where [SampleTimes], which MNE does not read, shows that the clock jumped."""
+    section = re.search(rb"\[SampleTimes\]([^\[]*)", path.read_bytes(), re.IGNORECASE)
+    rows = re.findall(rb"(\d+) *= *([\d.]+)", section[1] if section else b"")
+    samples, clock = np.array(rows, dtype=float).reshape(-1, 2).T
+    jumps = np.abs(np.diff(clock - samples / sfreq)) > 0.1
+    return (samples[1:][jumps] / sfreq).tolist()
 
 
 @contextlib.contextmanager
@@ -108,6 +130,7 @@ def _reading(name: str) -> Iterator[None]:
         raise
     except Exception as error:  # each of MNE's readers fails in its own way
         cause = " ".join(str(error).split())[:300] or type(error).__name__
+        cause = re.sub(r"'[^'/]*\d+([-/.])\w+\1\d+[^'/]*'", "a date", cause)  # perhaps of birth
         raise InputError(
             f"{name} cannot be read as a recording ({cause}). Check that it is whole and that the "
             "files that belong to it lie beside it, or export it as EDF+."
@@ -141,11 +164,13 @@ def _read_with_mne(path: Path) -> Source:
         path = Path(folder.name, stem + suffix)
 
     nihon = suffix == ".eeg"
-    raw = mne.io.read_raw(path, verbose="error", **({"encoding": "latin-1"} if nihon else {}))
+    raw = mne.io.read_raw(path, verbose="error", **_OPTIONS.get(suffix, {}))
     if nihon:
         texts = set(raw.annotations.description)
         raw.annotations.rename({text: decoded(text.encode("latin-1")) for text in texts})
     source = raw_source(raw, name, keep=folder)
+    if suffix == ".lay":
+        return _joined(source, _persyst_pauses(path, raw.info["sfreq"]))
     if nihon and not wanted[f"{stem}.21E"]:
         return source.noting("no .21E file lies beside it, so channels have their factory names.")
     return source

@@ -5,6 +5,7 @@ import functools
 import mne
 import numpy as np
 from jaxtyping import Float
+from scipy.spatial.distance import pdist
 
 from s2ijax.data.channels import MONTAGE, electrode, montage_names
 
@@ -16,10 +17,8 @@ def spline_weights(
     known: tuple[str, ...], missing: tuple[str, ...]
 ) -> Float[np.ndarray, "missing known"]:
     """Each row sums to 1, so that a change of reference passes through unchanged."""
-    sites = [electrode(name) for name in known + missing]
-    positions = _positions()
-    names = [str(index) for index in range(len(sites))]
-    placed = {n: positions[_NEAREST.get(site, site)] for n, site in zip(names, sites, strict=True)}
+    placed = {str(index): _position(name) for index, name in enumerate(known + missing)}
+    names = list(placed)
     info = mne.create_info(names, 1.0, "eeg")
     info.set_montage(mne.channels.make_dig_montage(placed, coord_frame="head"), verbose="error")
     info["bads"] = names[len(known) :]
@@ -27,6 +26,11 @@ def spline_weights(
     impulses.interpolate_bads(origin=(0.0, 0.0, 0.04), verbose="error")
     weights = impulses.data[len(known) :]
     return weights / weights.sum(axis=1, keepdims=True)
+
+
+def _position(name: str) -> Float[np.ndarray, " xyz"]:
+    site = electrode(name)
+    return _positions()[_NEAREST.get(site, site)]
 
 
 @functools.cache
@@ -42,14 +46,16 @@ def acts_as_reference(
 ) -> bool:
     """Whether a flat channel is the electrode that the others were measured against, or is dead.
 
-    Were it the reference, zero would be its true value, and it would then look like any other
-    electrode: neither far quieter than they are, nor far from what its neighbours predict.
+    The difference between two electrodes grows with the distance between them. Were the flat one
+    the reference, each channel would be such a difference, and would grow alike with its distance.
     """
-    names, values = (*known, flat), np.vstack([values, np.zeros(values.shape[1])])
-    sizes = (values - values.mean(axis=0)).std(axis=1)
-    errors = []
-    for index, name in enumerate(names):
-        weights = spline_weights(names[:index] + names[index + 1 :], (name,))[0]
-        error = values[index] - weights @ np.delete(values, index, axis=0)
-        errors.append(error.std() / np.sqrt(1 + weights @ weights))
-    return sizes[-1] > 0.4 * np.median(sizes) and errors[-1] < 2 * np.median(errors)
+    places = np.array([_position(name) for name in known])
+    sizes = np.log(values.std(axis=1))
+    differences = np.log(pdist(values - values.mean(axis=1, keepdims=True)) + 1e-9)
+    growth = np.polyfit(np.log(pdist(places) + 1e-3), differences, 1)[0]
+    if growth < 0.2:
+        # With no such trend, all that betrays a reference is a signal common to every channel.
+        common = values.mean(axis=0)
+        return bool(common.std() > 0.5 * np.median((values - common).std(axis=1)))
+    distances = np.linalg.norm(places - _position(flat), axis=1)
+    return bool(np.polyfit(np.log(distances + 1e-3), sizes, 1)[0] > 0.45 * growth)

@@ -77,14 +77,15 @@ def open_subjects(
 
 
 def paired_recordings(
-    data: Data, simulator: Simulator | None = None
+    data: Data, simulator: Simulator | None = None, notes: list[str] | None = None
 ) -> dict[str, list[tuple[str, Stream, Stream]]]:
     """Each subject's named scalp and intracranial signals, which need no labels.
 
     The two signals of a recording have the same spans. Their channels are the subject's own
     electrodes and contacts that are good in all of its recordings, so none is interpolated.
+    Warnings are logged, and added to `notes`.
     """
-    problems, notes = Problems(), list[str]()
+    problems, notes = Problems(), [] if notes is None else notes
     if data.path:
         listed = _listed(data, problems, notes)
     else:

@@ -4,7 +4,7 @@ import dataclasses
 import os
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import mne
 import numpy as np
@@ -21,7 +21,7 @@ from s2ijax.data.source import Channel, Piece, Source, check_size
 from s2ijax.data.trials import Run, choose_trials, cut_subject
 from s2ijax.errors import InputError, suggest
 
-Signals = Readable | mne.BaseEpochs | np.ndarray
+Signals: TypeAlias = Readable | mne.BaseEpochs | np.ndarray
 
 
 def make_subject(
@@ -170,7 +170,9 @@ def _run(
     data: Data,
     assigned: Mapping[str, str] | None,
 ) -> Run:
-    pair = open_pair(Session("", name, Stored(scalp), ieeg and Stored(ieeg)), data, assigned)
+    pair = open_pair(
+        Session("", name, Stored(scalp), Stored(ieeg) if ieeg else None), data, assigned
+    )
     if onsets is None and labels is None:
         return choose_trials(pair, data)
     times = np.ravel(np.asarray(onsets, dtype=float))

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from s2ijax.config.data import Data
-from s2ijax.data import bids
+from s2ijax.data import sidecars
 from s2ijax.data.channels import find_named, identify
 from s2ijax.data.events import Meaning, meaning
 from s2ijax.data.formats import open_source
@@ -38,7 +38,7 @@ class Pair:
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class _Opened:
+class Opened:
     source: Source
     marks: Marks
     """The events table's if it labels any trial, or else the file's own."""
@@ -62,13 +62,13 @@ def open_pair(
     one_file = stored.recording is session.scalp.recording or (
         isinstance(stored.recording, Path) and stored.recording == session.scalp.recording
     )
-    outer = _open(session.scalp, data, problems)
-    inner = outer if one_file else _open(stored, data, problems)
+    outer = open_stored(session.scalp, data, problems)
+    inner = outer if one_file else open_stored(stored, data, problems)
 
     slots: Mapping[str, int | None] = {}
     if inner:
         with problems.collected():
-            slots = _slots(inner.source, data, assigned, own, one_file)
+            slots = find_slots(inner.source, data, assigned, own, one_file)
             settings = dataclasses.replace(data, ieeg_unit=stored.unit or data.ieeg_unit)
             ieeg = contact_stream(inner.source, slots, settings)
     if outer:
@@ -76,7 +76,7 @@ def open_pair(
             taken = [index for index in slots.values() if index is not None and one_file]
             settings = dataclasses.replace(data, unit=session.scalp.unit or data.unit)
             scalp = scalp_stream(outer.source, settings, taken, own)
-    offset, notes = 0.0, []
+    offset, notes = 0.0, list[str]()
     if outer and inner and not one_file:
         with problems.collected():
             offset, notes = _offset(outer, inner, session.offset, data)
@@ -103,7 +103,8 @@ def open_pair(
     return Pair(session.name, scalp, ieeg, marks)
 
 
-def _open(stored: Stored, data: Data, problems: Problems) -> _Opened | None:
+def open_stored(stored: Stored, data: Data, problems: Problems) -> Opened | None:
+    """A file with its sidecars and events applied, as far as `problems` allow."""
     source, epoched = None, False
     with problems.collected():
         source = open_source(stored.recording)
@@ -113,10 +114,10 @@ def _open(stored: Stored, data: Data, problems: Problems) -> _Opened | None:
         return None
     marks = source.marks
     with problems.collected():
-        source = bids.with_channels(source, stored.channels) if stored.channels else source
+        source = sidecars.with_channels(source, stored.channels) if stored.channels else source
     with problems.collected():
         if stored.sidecar:
-            source, epoched = bids.with_sidecar(source, stored.sidecar)
+            source, epoched = sidecars.with_sidecar(source, stored.sidecar)
     with problems.collected():
         if stored.events and stored.events.exists():
             table = read_marks(
@@ -131,12 +132,13 @@ def _open(stored: Stored, data: Data, problems: Problems) -> _Opened | None:
                 marks = table
             else:
                 source = source.noting(f"{stored.events.name} labels no trial: using annotations.")
-    return _Opened(identify(source, data.rename), marks, stored.start, epoched)
+    return Opened(identify(source, data.rename), marks, stored.start, epoched)
 
 
-def _slots(
+def find_slots(
     source: Source, data: Data, assigned: Mapping[str, str] | None, own: bool, one_file: bool
 ) -> Mapping[str, int | None]:
+    """The channel in each slot, or with `own` each of the patient's contacts under its name."""
     if own and assigned is None:
         return every_contact(source, one_file)
     # A converter that was told no types calls every channel EEG.
@@ -159,7 +161,7 @@ def _labelled(marks: Marks, data: Data) -> np.ndarray:
 
 
 def _offset(
-    scalp: _Opened, ieeg: _Opened, stated: float | None, data: Data
+    scalp: Opened, ieeg: Opened, stated: float | None, data: Data
 ) -> tuple[float, list[str]]:
     """When the intracranial file starts, in seconds after the scalp file."""
     if stated is not None or data.align == "start":
@@ -202,7 +204,7 @@ def _offset(
     return offset, [note] if offset else []
 
 
-def _clock_offset(scalp: _Opened, ieeg: _Opened) -> float | None:
+def _clock_offset(scalp: Opened, ieeg: Opened) -> float | None:
     offsets = [
         (second - first).total_seconds()
         for first, second in (
@@ -218,7 +220,7 @@ def _clock_offset(scalp: _Opened, ieeg: _Opened) -> float | None:
     return offsets[-1] if finer else offsets[0]
 
 
-def _marks_offset(scalp: _Opened, ieeg: _Opened, data: Data) -> float | None:
+def _marks_offset(scalp: Opened, ieeg: Opened, data: Data) -> float | None:
     first, second = _labelled(scalp.marks, data), _labelled(ieeg.marks, data)
     if len(first) != len(second) or len(first) < 3 or np.ptp(first - second) > 0.02:
         return None

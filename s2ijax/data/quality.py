@@ -7,11 +7,14 @@ import numpy as np
 from jaxtyping import Bool, Float
 
 from s2ijax.data.source import Source, stored_range
+from s2ijax.data.units import MICROVOLTS, unit_name
 from s2ijax.errors import InputError
 
 _PROBES = 16
 _PROBE_SECONDS = 2.0
 _SCAN_VALUES = 2**22
+_FLAT = 0.01
+"""A channel this much smaller than the median one shows only its last bit's flicker."""
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -21,7 +24,7 @@ class Quality:
     level: Float[np.ndarray, " picks"]
     """The typical standard deviation of the fetched values."""
     flat: Float[np.ndarray, " picks"]
-    """The share of the probed stretches in which the channel is constant."""
+    """The share of the probed stretches in which the channel is flat."""
     empty: Bool[np.ndarray, " picks"]
     """NaN for so much longer than the others that it is better to lose it than those stretches."""
 
@@ -32,7 +35,8 @@ def assess(source: Source, picks: Sequence[int]) -> Quality:
         holes = _holes(source, picks)
         lost = np.array([sum(stop - start for start, stop in each) for each in holes])
         empty = lost - np.median(lost) > 0.25 * sum(p.stop - p.start for p in source.pieces)
-        cuts = [hole for each, drop in zip(holes, empty, strict=True) if not drop for hole in each]
+        unused = empty | [source.channels[pick].bad for pick in picks]
+        cuts = [hole for row in np.flatnonzero(~unused) for hole in holes[row]]
         if cuts:
             before = sum(p.stop - p.start for p in source.pieces)
             source = source.without(cuts)
@@ -46,7 +50,10 @@ def assess(source: Source, picks: Sequence[int]) -> Quality:
     levels = _probe(source, picks)
     # A stretch in which every channel is constant is a pause, and says nothing of any one of them.
     levels = levels[levels.any(axis=1)] if levels.any() else levels
-    return Quality(source, np.median(levels, axis=0), np.mean(levels == 0, axis=0), empty)
+    channels = [source.channels[pick] for pick in picks]
+    sizes = levels * [c.gain * MICROVOLTS.get(unit_name(c.unit), 1.0) for c in channels]
+    flat = sizes <= _FLAT * np.median(sizes, axis=1, keepdims=True)
+    return Quality(source, np.median(levels, axis=0), flat.mean(axis=0), empty)
 
 
 def _by_rate(source: Source, picks: Sequence[int]) -> dict[float, list[int]]:

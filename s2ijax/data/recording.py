@@ -11,6 +11,7 @@ from s2ijax.data import channels as labels
 from s2ijax.data.formats import Readable, open_source
 from s2ijax.data.interpolation import acts_as_reference, spline_weights
 from s2ijax.data.quality import Quality, assess
+from s2ijax.data.sidecars import beside, with_channels, with_sidecar
 from s2ijax.data.source import Source
 from s2ijax.data.stream import Stream
 from s2ijax.data.units import to_microvolts
@@ -26,7 +27,7 @@ def open_scalp(recording: Readable, data: Data) -> Stream:
 
     Nothing is held in memory, and the stream's `notes` are logged as warnings.
     """
-    stream = scalp_stream(labels.identify(open_source(recording), data.rename), data)
+    stream = scalp_stream(_identified(recording, data), data)
     warn(stream.notes)
     return stream
 
@@ -48,7 +49,7 @@ def open_signal(
         native: Keep the rate of the fastest picked channel instead of `data.sfreq`.
         filtered: Whether to band-pass.
     """
-    source = labels.identify(open_source(recording), data.rename)
+    source = _identified(recording, data)
     if picks is None:
         stream = contact_stream(source, every_contact(source, beside_scalp=False), data)
         stream = keep_channels(stream, recorded(stream))
@@ -65,7 +66,7 @@ def open_signal(
         quality = assess(source, indices)
         unit = "unit" if all(map(labels.is_electrode, picks)) else "ieeg_unit"
         faults = _faults(quality, indices, [*found], flat_above=0.99)
-        notes = [f"{name} is {fault}, and is used as it is." for name, fault in faults.items()]
+        notes = [f"{n} is marked bad, and used as it is." for n in faults if faults[n] != "flat"]
         if quality.empty.any():
             raise InputError(f"{source.name}: {_described(faults)}. Choose other channels.")
         quality = dataclasses.replace(quality, source=quality.source.noting(*notes))
@@ -79,6 +80,15 @@ def open_signal(
         stream = dataclasses.replace(stream, sfreq=rate)
     warn(stream.notes)
     return stream if filtered else dataclasses.replace(stream, band=None)
+
+
+def _identified(recording: Readable, data: Data) -> Source:
+    source = open_source(recording)
+    if channels := beside(recording, "channels.tsv"):
+        source = with_channels(source, channels)
+    if sidecar := beside(recording, ".json"):
+        source, _ = with_sidecar(source, sidecar)
+    return labels.identify(source, data.rename)
 
 
 def warn(notes: Sequence[str]) -> None:
@@ -100,18 +110,14 @@ def scalp_stream(
         names = [spelling.get(e) or labels.montage_names().get(e, e.upper()) for e in electrodes]
     picks = _matched(source, names, electrodes)
     if len(picks) < min(2, len(data.channels)):
-        raise _too_few(source, dict.fromkeys(data.channels, "missing"), data)
+        raise _too_few(source, {n: labels.why_absent(source, n) for n in data.channels}, data)
 
     quality = assess(source, [*picks.values()])
-    faults = {name: "missing" for name in names if name not in picks}
+    faults = {name: labels.why_absent(source, name) for name in names if name not in picks}
     faults |= _faults(quality, [*picks.values()], [*picks], flat_above=0.5)
     if len(faults) == len(names):
         raise _too_few(source, faults, data)
     stream = _stream(quality, picks, faults, names, data, "unit")
-    if labels.is_electrode(data.reference):
-        reference = data.reference
-    elif not labels.is_electrode(reference):
-        reference = source.reference
     zero, notes = _reference(stream, faults, reference, data)
     faults.pop(zero, None)
 
@@ -221,6 +227,11 @@ def _stream(
         )
     if slowest.sfreq < 2 * data.h_freq:
         notes.append(f"at {slowest.sfreq:g} Hz it lacks part of the band up to {data.h_freq:g} Hz.")
+    shares = dict(zip(picks, quality.flat, strict=True))
+    if fitful := [name for name in good if shares[name] > 0.1]:
+        notes.append(
+            f"{', '.join(fitful)}: flat for part or all of the recording, and used as it is."
+        )
     mix = np.zeros((len(names), len(good)))
     mix[[names.index(name) for name in good], np.arange(len(good))] = gains
     origins = tuple(source.channels[good[name]].name if name in good else "" for name in names)
@@ -231,12 +242,20 @@ def _stream(
 
 
 def _reference(
-    stream: Stream, faults: Mapping[str, str], stated: str, data: Data
+    stream: Stream, faults: Mapping[str, str], labelled: str, data: Data
 ) -> tuple[str, list[str]]:
     """The missing or flat channel that is the recording's reference, so that it is truly zero."""
     if data.reference == "none":
         return "", []
-    if labels.is_electrode(stated):
+    if data.reference != "auto" and not labels.is_electrode(data.reference):
+        raise InputError(
+            f"config.data.reference is '{data.reference}'. It must be auto, none or the name of a "
+            "scalp electrode, such as Cz."
+        )
+    claims = (data.reference, labelled, stream.source.reference)
+    if stated := next(
+        (c for c in claims if labels.is_electrode(c) and not labels.parse(c).reference), ""
+    ):
         same = (n for n in faults if labels.electrode(n) == labels.electrode(stated))
         return next((name for name in same if faults[name] in ("missing", "flat")), ""), []
     flat, known = [name for name in faults if faults[name] == "flat"], tuple(recorded(stream))
@@ -260,7 +279,6 @@ def _too_few(source: Source, faults: Mapping[str, str], data: Data) -> InputErro
     names = [c.name for c in source.channels if c.kind != "ieeg" and labels.is_electrode(c.name)]
     references = [labels.parse(name).reference for name in names]
     against = [reference for reference in references if labels.is_electrode(reference)]
-    depth = [c.name for c in source.channels if c.kind == "ieeg" and labels.is_electrode(c.name)]
     if len(against) > len(names) / 2 and len(set(against)) > 1:
         montage = "is bipolar" if len(set(against)) > 3 else "has several references"
         examples = dict(zip(references, names, strict=True))
@@ -269,11 +287,10 @@ def _too_few(source: Source, faults: Mapping[str, str], data: Data) -> InputErro
             "give each electrode's own signal. Export it against one common reference. If only "
             "the labels are wrong, correct them with config.data.rename."
         )
-    aside = f" Taken for intracranial contacts: {', '.join(depth)}." if depth else ""
     return InputError(
         f"{source.name} lacks {len(faults)} of the {len(data.channels)} scalp channels, too many "
         f"to interpolate (config.data.max_interpolated is {data.max_interpolated}): "
-        f"{_described(faults)}. It has {_listed(source)}.{aside} Match names with "
+        f"{_described(faults)}. It has {_listed(source)}. Match names with "
         "config.data.rename, or train on fewer with config.data.channels."
     )
 

@@ -10,6 +10,7 @@ from pathlib import Path
 from s2ijax.config.data import Data
 from s2ijax.data.formats import Readable
 from s2ijax.data.precut import PRECUT_SUFFIXES
+from s2ijax.data.sidecars import beside
 from s2ijax.data.tables import Row, read_table
 from s2ijax.data.units import unit_name
 from s2ijax.errors import InputError, suggest
@@ -28,6 +29,12 @@ class Stored:
     sidecar: Path | None = None
     start: datetime.datetime | None = None
     unit: str = ""
+
+    @classmethod
+    def at(cls, path: Path, events: Path | None = None, unit: str = "") -> "Stored":
+        """A file, with any BIDS sidecars that lie beside it."""
+        events = events or beside(path, "events.tsv")
+        return cls(path, events, beside(path, "channels.tsv"), beside(path, ".json"), unit=unit)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -108,8 +115,8 @@ def table_sessions(path: Path, problems: Problems) -> list[Session]:
             session = Session(
                 subject,
                 name,
-                Stored(scalp, events, unit=_unit(row, "unit")),
-                Stored(ieeg or scalp, unit=_unit(row, "ieeg unit")),
+                Stored.at(scalp, events, _unit(row, "unit")),
+                Stored.at(ieeg or scalp, unit=_unit(row, "ieeg unit")),
                 row.number("offset") if row["offset"] else None,
             )
             if session.precut and (events or ieeg not in (None, scalp)):

@@ -4,6 +4,7 @@ import bisect
 import dataclasses
 import datetime
 import functools
+import math
 from collections.abc import Sequence
 
 import mne
@@ -21,6 +22,7 @@ Spans = tuple[tuple[int, int], ...]
 _BLOCK = 15_000
 """Samples are always computed in the same blocks, so that no value depends on how it was read."""
 _PHASES = 4096
+"""Times are exact to this fraction of a sample at the lower of the two rates."""
 _ZERO_CROSSINGS = 16
 _WEIGHTS_AT_ONCE = 2**20
 
@@ -175,11 +177,11 @@ def _resampled(
     if step == 1 and abs(lag - round(lag)) < 1 / _PHASES:
         return fetch(start - round(lag), stop - round(lag))
     kernels = _kernels(max(step, 1.0))
-    taps = kernels.shape[1]
+    phases, taps = kernels.shape
     parts = []
     for low in range(start, stop, at_once := max(1, _WEIGHTS_AT_ONCE // taps)):
         position = np.arange(low, min(stop, low + at_once)) * step - lag
-        whole, phase = np.divmod(np.rint(position * _PHASES).astype(np.int64), _PHASES)
+        whole, phase = np.divmod(np.rint(position * phases).astype(np.int64), phases)
         values = fetch(int(whole[0]) - taps // 2 + 1, int(whole[-1]) + taps // 2 + 1)
         columns = (whole - whole[0]).astype(np.int32)[:, None] + np.arange(taps, dtype=np.int32)
         rows = np.arange(len(whole) + 1, dtype=np.int32) * taps
@@ -192,8 +194,8 @@ def _resampled(
 @functools.lru_cache(maxsize=4)
 def _kernels(stretch: float) -> Float[np.ndarray, "phases taps"]:
     """Low-pass filters at the lower Nyquist rate, one for each fraction of a stored sample."""
-    half = int(np.ceil(_ZERO_CROSSINGS * stretch))
-    distance = np.arange(1 - half, half + 1) - np.arange(_PHASES)[:, None] / _PHASES
+    half, phases = math.ceil(_ZERO_CROSSINGS * stretch), math.ceil(_PHASES / stretch)
+    distance = np.arange(1 - half, half + 1) - np.arange(phases)[:, None] / phases
     kaiser = scipy.special.i0(8 * np.sqrt(1 - (distance / half) ** 2))
     kernels = np.sinc(distance / stretch) * kaiser
     return kernels / kernels.sum(axis=1, keepdims=True)

@@ -84,11 +84,11 @@ def cut_subject(name: str, runs: Sequence[Run], data: Data) -> Subject:
         ieeg[-1].wide[:, ~mask] = 0
     return Subject(
         name,
-        _joined(scalp),
-        _joined(ieeg),
+        joined(scalp),
+        joined(ieeg),
         mask,
         np.concatenate([run.selection.label for run in runs]),
-        _joined(background, aligned=False) if any(map(len, background)) else None,
+        joined(background, aligned=False) if any(map(len, background)) else None,
         tuple(Recording(r.pair.name, r.pair.scalp, r.selection.discharges) for r in continuous),
     )
 
@@ -108,7 +108,7 @@ def _background(run: Run, count: int, data: Data) -> np.ndarray:
     )
 
 
-def _joined(parts: Sequence[Windows], aligned: bool = True) -> Windows:
+def joined(parts: Sequence[Windows], aligned: bool = True) -> Windows:
     return Windows(
         np.concatenate([part.wide for part in parts]),
         parts[0].context,

@@ -68,4 +68,10 @@ def to_microvolts(
             f"read as {units[0]}, the signal's amplitude is {level(units):.3g} µV, which cannot be "
             f"EEG. {remedy if plausible([likely] * len(units)) else 'Check the export.'}"
         )
+    sizes = zip(channels, levels * gains(units), strict=True)
+    if huge := [channel.name for channel, size in sizes if size > 100 * level(units) > 0]:
+        notes.append(
+            f"{', '.join(huge)}: over 100 times the size of the other channels. Check the unit, or "
+            "set aside with config.data.rename."
+        )
     return gains(units), notes

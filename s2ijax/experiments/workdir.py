@@ -5,7 +5,7 @@ import dataclasses
 import functools
 import importlib.metadata
 import platform
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -34,11 +34,13 @@ class Workdir:
     keys: list[str]
     given: "Cohort | None" = None
 
-    def cohort(self) -> "Cohort":
-        """Load the run's trials, and bind the workdir to them."""
+    def cohort(self, check: "Callable[[Cohort], object] | None" = None) -> "Cohort":
+        """Load the run's trials and, unless `check` refuses them, bind the workdir to them."""
         from s2ijax.data.load import load_cohort
 
         cohort = self.given or load_cohort(self.settings.data, self.settings.simulator)
+        if check:
+            check(cohort)
         self.bind(cohort.fingerprint(), cohort.kind, cohort.notes)
         return cohort
 

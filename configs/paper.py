@@ -20,6 +20,5 @@ def get_config(variant: str = "") -> ConfigDict:
     )
     config.protocols = ("loso", "within")
     if variant == "quick":
-        config.ae.update(hidden=(200, 100, 50), steps=60)
-        config.ae.pretraining.update(steps=50)
+        config.ae.update(hidden=(200, 100, 50), pretraining_steps=40, steps=60)
     return config

@@ -47,25 +47,18 @@ class Linear(Section):
 
 
 @dataclasses.dataclass(frozen=True)
-class Denoising(Training):
-    """What the stacked autoencoder's two phases share."""
+class Ae(Training):
+    """`steps` and `learning_rate` are those of fine-tuning, which follows pre-training."""
 
+    hidden: tuple[int, ...] = setting((1500, 780, 500, 100, 50), "Each layer's units.", least=1)
     noise: float = setting(
         0.5,
         "The size of the noise added to the input in training, relative to the input.",
         least=0,
         traced=True,
     )
-    steps: int = 100
-    round_steps: int = 25
-
-
-@dataclasses.dataclass(frozen=True)
-class Ae(Denoising):
-    """Fine-tuning with labels, which follows `pretraining` without them."""
-
-    hidden: tuple[int, ...] = setting((1500, 780, 500, 100, 50), "Each layer's units.", least=1)
-    pretraining: Denoising = Denoising()
+    pretraining_steps: int = setting(100, "The most steps of denoising, without labels.", least=1)
+    pretraining_rate: float = setting(1e-3, "Their peak learning rate.", above=0, traced=True)
     learning_rate: float = 2e-4
     steps: int = 160
     round_steps: int = 20

@@ -31,17 +31,13 @@ class Fold:
         return Job(self.name, self.train, own, changes or {})
 
 
-def check_subject_count(count: int) -> None:
-    if count < 2:
-        raise InputError(
-            f"Leave-subject-out needs at least 2 subjects, and the cohort has {count}. "
-            "Add subjects, or use --config.protocols=within."
-        )
-
-
 def leave_subject_out(subjects: Sequence[Subject]) -> list[Fold]:
     """Each subject is tested on a model of all the others."""
-    check_subject_count(len(subjects))
+    if len(subjects) < 2:
+        raise InputError(
+            f"Leave-subject-out needs at least 2 subjects, and the cohort has {len(subjects)}. "
+            "Add subjects, or use --config.protocols=within."
+        )
     folds = [
         Fold(f"loso-{test.key}", tuple(s for s in subjects if s is not test), (test,))
         for test in subjects
@@ -88,7 +84,7 @@ def elapsed(windows: Windows) -> Float[np.ndarray, " trials"]:
 def can_train(subjects: Sequence[Subject]) -> bool:
     """Whether there are two trials of each class: one may go to validation."""
     labels = np.concatenate([subject.labels for subject in subjects])
-    return min(np.count_nonzero(labels), np.count_nonzero(labels == 0)) >= 2
+    return bool(np.bincount(labels, minlength=2).min() >= 2)
 
 
 @dataclasses.dataclass(frozen=True)

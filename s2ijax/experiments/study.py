@@ -6,12 +6,13 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from s2ijax.config.settings import Settings
+from s2ijax.data.cohort import Cohort
 from s2ijax.errors import InputError
 from s2ijax.evaluation import results
 from s2ijax.evaluation.cohort import describe
 from s2ijax.evaluation.networks import store_networks
 from s2ijax.evaluation.scoring import evaluate
-from s2ijax.evaluation.splits import Fold, check_subject_count, get_protocol
+from s2ijax.evaluation.splits import Fold, get_protocol
 from s2ijax.experiments.workdir import Workdir
 from s2ijax.files import write_arrays
 from s2ijax.methods import check_method, get_method
@@ -22,9 +23,14 @@ logger = logging.getLogger(__name__)
 
 
 def run(settings: Settings, workdir: Workdir) -> None:
-    check(settings, workdir)
-    cohort = workdir.cohort()
-    folds = {name: get_protocol(name).folds(cohort.subjects) for name in settings.protocols}
+    check(settings)
+    folds: dict[str, list[Fold]] = {}
+
+    def split(cohort: Cohort) -> None:
+        folds.update({p: get_protocol(p).folds(cohort.subjects) for p in settings.protocols})
+
+    # A cohort that cannot be split is refused before the workdir is bound to it.
+    cohort = workdir.cohort(check=split)
     write_arrays(workdir.path / "cohort.npz", describe(cohort))
     for protocol, own in folds.items():
         run_protocol(protocol, own, workdir)
@@ -33,7 +39,7 @@ def run(settings: Settings, workdir: Workdir) -> None:
     print(closing_text(workdir.path))
 
 
-def check(settings: Settings, workdir: Workdir) -> None:
+def check(settings: Settings) -> None:
     """Refuse what is known to be wrong before any data is read."""
     for key, example in (("methods", "tf,asae_cnn"), ("protocols", "loso")):
         if not getattr(settings, key):
@@ -42,9 +48,6 @@ def check(settings: Settings, workdir: Workdir) -> None:
         check_method(method)
     for protocol in settings.protocols:
         get_protocol(protocol)
-    if "loso" in settings.protocols and not settings.data.path:
-        given = workdir.given
-        check_subject_count(len(given.subjects) if given else settings.simulator.subjects)
 
 
 def run_protocol(protocol: str, folds: Sequence[Fold], workdir: Workdir) -> None:

@@ -1,5 +1,6 @@
 """The paper's `AE` competitor: a stacked denoising autoencoder, then logistic regression."""
 
+import dataclasses
 import functools
 from collections.abc import Sequence
 from typing import Any, Self
@@ -7,14 +8,15 @@ from typing import Any, Self
 import jax
 import jax.numpy as jnp
 import numpy as np
-from flax import struct
 from jaxtyping import Array, PRNGKeyArray, Scalar
 from scipy.special import expit
 
+from s2ijax.config.baselines import Ae as AeSettings
 from s2ijax.data.cohort import Windows
 from s2ijax.methods import inputs
 from s2ijax.methods.base import Job, Method, Prediction, Predictor
 from s2ijax.methods.classifier import Labelled, classification
+from s2ijax.methods.linear import flattener
 from s2ijax.models.denoising import StackedAutoencoder
 from s2ijax.training.loop import Trainer
 from s2ijax.training.task import Rows, Task, Variables, pad_rows
@@ -28,10 +30,9 @@ class PretrainingTask(Task):
 
     train: Rows
     valid: Rows
-    hidden: tuple[int, ...] = struct.field(pytree_node=False)
 
     def model(self, data: Labelled) -> Any:
-        return StackedAutoencoder(data[0].shape[1], self.hidden, self.settings.precision)
+        return StackedAutoencoder(data[0].shape[1], self.settings.hidden, self.settings.precision)
 
     def init(self, key: PRNGKeyArray, data: Labelled) -> Variables:
         return self.model(data).init(key, data[0][:1].astype(jnp.float32))
@@ -77,31 +78,23 @@ class Ae(Method):
     def fit(cls, jobs: Sequence[Job], trainer: Trainer) -> list[Self]:
         subjects = inputs.distinct_subjects(jobs)
         trials, rows = inputs.stack_rows(
-            {
-                key: _flat(s.scalp, inputs.amplitude(s.scalp)).astype(np.float16)
-                for key, s in subjects.items()
-            }
+            {key: flattener(s.scalp)(s.scalp).astype(np.float16) for key, s in subjects.items()}
         )
         data = trials, np.concatenate([s.labels for s in subjects.values()]).astype(np.float32)
 
-        def arguments(phases: list[Any]) -> list[tuple[Any, ...]]:
-            pairs = zip(jobs, phases, strict=True)
-            splits = [inputs.split_rows(job, rows, phase.validation) for job, phase in pairs]
-            train = pad_rows([own for own, _ in splits])
-            valid = pad_rows([own[:: -(-len(own) // VALIDATION_ROWS)] for _, own in splits])
-            hidden = [job.settings.ae.hidden for job in jobs]
-            return list(zip(phases, train, valid, hidden, strict=True))
-
-        def train(stage: str, tasks: Sequence[Task]) -> list[Any]:
-            members = [job.member(task, "ae") for job, task in zip(jobs, tasks, strict=True)]
-            return trainer.fit(stage, members, data)
-
-        fields = arguments([job.settings.ae.pretraining for job in jobs])
-        first = train("ae_pretraining", [PretrainingTask(*own) for own in fields])
-        fields = arguments([job.settings.ae for job in jobs])
-        tuned = train(
-            "ae", [FineTuningTask(*own, f.variables) for own, f in zip(fields, first, strict=True)]
-        )
+        splits = [inputs.split_rows(job, rows, job.settings.ae.validation) for job in jobs]
+        train = pad_rows([own for own, _ in splits])
+        valid = pad_rows([own[:: -(-len(own) // VALIDATION_ROWS)] for _, own in splits])
+        folds = list(zip(jobs, train, valid, strict=True))
+        members = [
+            job.member(PretrainingTask(_pretraining(job.settings.ae), t, v), "ae")
+            for job, t, v in folds
+        ]
+        first = trainer.fit("ae_pretraining", members, data)
+        members = [
+            job.member(FineTuningTask(job.settings.ae, t, v, pretrained.variables), "ae")
+            for (job, t, v), pretrained in zip(folds, first, strict=True)
+        ]
         return [
             cls(
                 job.settings,
@@ -109,20 +102,21 @@ class Ae(Method):
                 inputs.names(job.subjects),
                 a.diverged or b.diverged,
             )
-            for job, a, b in zip(jobs, first, tuned, strict=True)
+            for job, a, b in zip(jobs, first, trainer.fit("ae", members, data), strict=True)
         ]
 
     def adapt(self, scalp: Windows) -> Predictor:
-        scale, settings = inputs.amplitude(scalp), self.settings.ae
+        flatten, settings = flattener(scalp), self.settings.ae
         model = StackedAutoencoder(scalp.trials[0].size, settings.hidden, settings.precision)
         apply = functools.partial(_logits, model, jax.device_put(self.weights["ae"]))
         return lambda windows: Prediction(
-            expit(inputs.in_batches(apply, _flat(windows, scale)).astype(np.float64))
+            expit(inputs.in_batches(apply, flatten(windows)).astype(np.float64))
         )
 
 
-def _flat(windows: Windows, scale: float) -> np.ndarray:
-    return inputs.scaled(windows, scale).reshape(len(windows), -1)
+def _pretraining(settings: AeSettings) -> AeSettings:
+    steps, rate = settings.pretraining_steps, settings.pretraining_rate
+    return dataclasses.replace(settings, steps=steps, learning_rate=rate)
 
 
 @functools.partial(jax.jit, static_argnums=0)

@@ -31,7 +31,7 @@ class Linear(Method):
         return [cls(job.settings, weights, inputs.names(job.subjects)) for job, weights in fitted]
 
     def adapt(self, scalp: Windows) -> Predictor:
-        prepare, weights = _preparer(scalp), self.weights
+        prepare, weights = flattener(scalp), self.weights
 
         def predict(windows: Windows) -> Prediction:
             ieeg = np.tensordot(prepare(windows), weights["mapping"], 1)
@@ -41,8 +41,8 @@ class Linear(Method):
         return predict
 
 
-def _preparer(scalp: Windows) -> Callable[[Windows], Scalp]:
-    """Scales a person's trials and takes off that person's mean trial, without labels."""
+def flattener(scalp: Windows) -> Callable[[Windows], Scalp]:
+    """Gives a row a trial: scaled, and less the person's mean trial, taken without labels."""
     scale = inputs.amplitude(scalp)
     centre = inputs.scaled(scalp, scale).mean(axis=0)
     return lambda windows: (inputs.scaled(windows, scale) - centre).reshape(len(windows), -1)
@@ -59,7 +59,7 @@ def _targets(
 
 
 def _fit(job: Job) -> Weights:
-    scalp = np.concatenate([_preparer(s.scalp)(s.scalp) for s in job.subjects])
+    scalp = np.concatenate([flattener(s.scalp)(s.scalp) for s in job.subjects])
     labels = np.concatenate([s.labels for s in job.subjects])
     ieeg, present, mean = _targets(job.subjects)
     losses = [_validation_loss(scalp, ieeg, present, valid) for valid in inner_splits(job)]

@@ -31,13 +31,13 @@ def stepwise(
         # By how much the residual sum of squares would change, were each feature to enter or leave.
         usable = chosen | (pivots > floor[:-1])
         change = np.where(usable, swept[:-1, -1] ** 2 / np.where(usable, abs(pivots), 1), 0)
-        freedom = len(labels) - 1 - np.count_nonzero(chosen)
+        freedom = len(labels) - 1 - int(chosen.sum())
         worst = np.argmin(np.where(chosen, change, np.inf))
         best = np.argmax(np.where(chosen, 0, change))
         if chosen.any() and _p_value(change[worst], residual, freedom) > remove:
             moved = worst
         elif (
-            np.count_nonzero(chosen) < most
+            chosen.sum() < most
             and not chosen[best]
             and _p_value(change[best], residual - change[best], freedom - 1) < enter
         ):

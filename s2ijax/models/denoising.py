@@ -23,7 +23,7 @@ class StackedAutoencoder(nn.Module):
             self.param(f"decoder_bias_{layer}", nn.initializers.zeros, (size,))
             for layer, size in enumerate((self.inputs, *self.hidden[:-1]))
         ]
-        self.logistic = Dense(1, kernel_init=nn.initializers.zeros)
+        self.logistic = Dense(1)
 
     def __call__(self, x: Float[Array, "batch inputs"]) -> Float[Array, " batch"]:
         """The log-odds of a discharge."""

@@ -30,7 +30,7 @@ def parameter_tables(networks: Networks, settings: Settings) -> list[Block]:
             ", ".join(map(str, hidden)),
             "tanh",
             out,
-            sum(map(counts.get, stages)),
+            sum(counts[s] for s in stages),
             paper,
         )
         for name, (stages, hidden, out, paper) in autoencoders.items()

@@ -1,0 +1,98 @@
+"""The mappers alone: trained and scored within each patient, on paired signals with no labels."""
+
+import dataclasses
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+from tqdm.auto import tqdm
+
+from s2ijax.config.settings import Settings
+from s2ijax.data.load import cohort_kind, paired_recordings
+from s2ijax.data.segments import SplitSubject, as_segments, as_trials, fingerprint, split_subject
+from s2ijax.errors import InputError
+from s2ijax.evaluation.mapping import Ieeg, score_subject, summarise, time_shifted
+from s2ijax.experiments.workdir import Workdir
+from s2ijax.files import write_arrays, write_json
+from s2ijax.methods import inputs
+from s2ijax.methods.base import Job
+from s2ijax.methods.mappers import estimate, fit_mappers
+from s2ijax.methods.ridge import apply_ridge, fit_ridge
+from s2ijax.report.mapping import closing_text, mapping_page
+from s2ijax.report.page import write_page
+
+
+def run(settings: Settings, workdir: Workdir) -> None:
+    if workdir.given is not None:
+        raise InputError(
+            "The experiment 'mapping' reads whole recordings, not a cohort of trials. "
+            "Set config.data.path instead."
+        )
+    data, kind, notes = settings.data, cohort_kind(settings.data), list[str]()
+    paired = paired_recordings(data, settings.simulator, notes)
+    quiet = not settings.execution.progress
+    subjects = [
+        split_subject(name, recordings, data, settings.mapping)
+        for name, recordings in tqdm(paired.items(), "reading", unit="subject", disable=quiet)
+    ]
+    workdir.bind(fingerprint(subjects), kind, tuple(notes))
+
+    scores: dict[str, dict[str, Any]] = defaultdict(dict)
+    examples = {}
+    for subject, estimates in _estimates(subjects, settings, workdir):
+        true = subject.test.ieeg.trials
+        for method, own in estimates.items():
+            scores[method][subject.name] = {
+                "train_seconds": subject.train.ieeg.trials[:, 0].size / data.sfreq,
+                "test_seconds": true[:, 0].size / data.sfreq,
+                **score_subject(
+                    true, own, subject.contacts, data.sfreq, (data.l_freq, data.h_freq)
+                ),
+            }
+        examples[subject.name] = {"true": true[0]} | {m: e[0].copy() for m, e in estimates.items()}
+
+    # Subjects are numbered here, as a name from a user's table may be no valid name in an archive.
+    write_arrays(
+        workdir.path / "examples.npz",
+        {f"{key}_{i}": x for i, name in enumerate(paired) for key, x in examples[name].items()},
+    )
+    methods = {
+        m: summarise({name: own[name] for name in paired}, kind) for m, own in scores.items()
+    }
+    write_json(workdir.path / "results.json", {"within": methods})
+    print(closing_text(workdir.path))
+
+
+def _estimates(
+    subjects: Sequence[SplitSubject], settings: Settings, workdir: Workdir
+) -> Iterator[tuple[SplitSubject, dict[str, Ieeg]]]:
+    """Each method's estimate of each subject's held-out segments."""
+    data = settings.data
+    context = min(data.context, max(settings.mapper.shift, settings.symmetric.shift))
+    # Subjects with as many channels and contacts have networks of one shape, and train together.
+    groups = defaultdict(list)
+    for subject in subjects:
+        groups[len(subject.ch_names), len(subject.contacts)].append(subject)
+    for group in groups.values():
+        job = Job("within", tuple(s.training_trials(data, context) for s in group), settings)
+        trainer = dataclasses.replace(workdir.trainer, fitted={})  # frees the last group's weights
+        (aae,), (asae,) = (fit_mappers([job], trainer, symmetric) for symmetric in (False, True))
+        for subject, trained, *mappers in zip(group, job.subjects, aae, asae, strict=True):
+            train, test = subject.train, subject.test
+            scale = inputs.amplitude(trained.scalp)
+            scalp = inputs.scaled(as_trials(test.scalp, data), scale)
+            estimates = {
+                name: as_segments(estimate(mapper.weights, scalp), len(test.scalp))
+                for name, mapper in zip(("aae", "asae"), mappers, strict=True)
+            }
+            # The ridge gets the mappers' protection from artefacts: the same scaling and limits.
+            filters = fit_ridge(
+                inputs.scaled(train.scalp, scale), train.ieeg.trials, settings.mapping.lags
+            )
+            estimates["ridge"] = apply_ridge(filters, inputs.scaled(test.scalp, scale))
+            yield subject, estimates | {"shifted": time_shifted(estimates["asae"])}
+
+
+def draw(folder: Path) -> None:
+    write_page(mapping_page(folder), folder)

@@ -19,7 +19,7 @@ class Stage(Training):
         traced=True,
     )
     shift: int = setting(
-        4, "Training trials move by up to this many samples, within data.context.", least=0
+        16, "Training trials move by up to this many samples, within data.context.", least=0
     )
 
 

@@ -60,6 +60,8 @@ class Method:
 
     reads: ClassVar[str] = "scalp"
     """The test subject's signal that `predict` is given. Only the ceiling reads "ieeg"."""
+    refines: ClassVar[bool] = False
+    """Whether `refine` is worth a first pass over a continuous recording."""
 
     @classmethod
     def fit(cls, jobs: Sequence[Job], trainer: Trainer) -> list[Self]:
@@ -69,6 +71,10 @@ class Method:
     def adapt(self, scalp: Windows) -> Predictor:
         """Take label-free statistics from a person's signal; return that person's predictor."""
         raise NotImplementedError
+
+    def refine(self, scalp: Windows, candidates: Windows) -> Predictor:
+        """Like `adapt`, but also given the windows that its predictor scored highest."""
+        return self.adapt(scalp)
 
     def predict(self, scalp: Windows) -> Prediction:
         return self.adapt(scalp)(scalp)

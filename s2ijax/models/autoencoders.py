@@ -8,6 +8,10 @@ from jaxtyping import Array, Float
 
 from s2ijax.models.layers import Dense, matmul
 
+# A few hundred trials never correct the random start in most of 1300 directions, and what is
+# left of it turns a new subject's background into noise. So start small.
+_SMALL = nn.initializers.variance_scaling(0.01, "fan_avg", "uniform")
+
 
 class AsymmetricAutoencoder(nn.Module):
     """Eqs. 5 and 6: scalp in, intracranial out. The paper's is 1300-1500-780."""
@@ -18,8 +22,8 @@ class AsymmetricAutoencoder(nn.Module):
 
     @nn.compact
     def __call__(self, x: Float[Array, "batch inputs"]) -> Float[Array, "batch outputs"]:
-        y = jnp.tanh(Dense(self.hidden, self.precision, name="encoder")(x))
-        return Dense(self.outputs, self.precision, name="decoder")(y)
+        y = jnp.tanh(Dense(self.hidden, self.precision, _SMALL, name="encoder")(x))
+        return Dense(self.outputs, self.precision, _SMALL, name="decoder")(y)
 
 
 class SymmetricAutoencoder(nn.Module):

@@ -1,0 +1,62 @@
+"""Moving a pattern over channels to the other hemisphere."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+from jaxtyping import Float, Int
+
+from s2ijax.data.channels import electrode
+
+RIDGE = 0.02
+"""Steadies the regression of a channel that has no partner, relative to the patterns' power."""
+
+
+def scalp_partners(ch_names: Sequence[str]) -> Int[np.ndarray, " channels"]:
+    """Each electrode's opposite: F3 for F4, itself on the midline, -1 if there is none."""
+    sites = [electrode(name) for name in ch_names]
+
+    def opposite(site: str) -> str:
+        return re.sub(r"\d+", lambda n: str(int(n[0]) + (1 if int(n[0]) % 2 else -1)), site)
+
+    return _positions([opposite(site) for site in sites], sites)
+
+
+def contact_partners(contacts: Sequence[str]) -> Int[np.ndarray, " contacts"]:
+    """Each slot's opposite, whose name differs in one L or R: -1 if there is none."""
+    names = [name.upper() for name in contacts]
+
+    def opposite(name: str) -> str:
+        swaps = (
+            name[: m.start()] + {"L": "R", "R": "L"}[m[0]] + name[m.end() :]
+            for m in re.finditer("[LR]", name)
+        )
+        return next((swap for swap in swaps if swap in names), "")
+
+    return _positions([opposite(name) for name in names], names)
+
+
+def _positions(wanted: list[str], names: list[str]) -> np.ndarray:
+    return np.array([names.index(name) if name in names else -1 for name in wanted])
+
+
+def mirror_matrix(
+    ch_names: Sequence[str], patterns: Float[np.ndarray, "examples channels"]
+) -> Float[np.ndarray, "channels channels"]:
+    """The matrix that mirrors an average-referenced pattern.
+
+    A channel with no partner, such as a lone A2, is predicted from the mirrored others, by the
+    relation that it has to them in `patterns`.
+    """
+    partners, eye = scalp_partners(ch_names), np.eye(len(ch_names))
+    paired = partners >= 0
+    if not paired.any():
+        return eye
+    # Referenced to the paired channels alone, or a lone one would just be minus their sum.
+    rereference = eye - paired / paired.sum()
+    matrix = rereference[partners]
+    referenced = patterns @ rereference.T
+    known, lone = referenced[:, paired], referenced[:, ~paired]
+    ridge = (RIDGE * np.sum(known**2) or 1.0) * np.eye(paired.sum())
+    matrix[~paired] = np.linalg.solve(known.T @ known + ridge, known.T @ lone).T @ matrix[paired]
+    return matrix - matrix.mean(axis=0)

@@ -1,0 +1,93 @@
+"""From subjects to the shared data and the tasks that train `pooled`."""
+
+import dataclasses
+
+import jax
+import numpy as np
+
+from s2ijax.data.cohort import Subject
+from s2ijax.errors import InputError
+from s2ijax.features.mirror import contact_partners, mirror_matrix
+from s2ijax.features.signatures import signatures
+from s2ijax.methods import inputs
+from s2ijax.methods.base import Job
+from s2ijax.methods.pooled_task import Material, PooledTask
+from s2ijax.methods.transplant import Donors, Library
+from s2ijax.training.task import pad_rows
+
+SLIDE = 16
+"""How far a background window may slide, in samples. Its centre stays clear of discharges."""
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class _Share:
+    """One subject's part of the material. It depends on no other subject."""
+
+    scalp: np.ndarray
+    ieeg: np.ndarray
+    background: np.ndarray
+    valid: np.ndarray
+    library: Library
+
+
+def _share(subject: Subject, job: Job) -> _Share:
+    settings = job.settings.pooled
+    scale, units = inputs.amplitude(subject.scalp), inputs.ieeg_amplitude(subject)
+    scalp = inputs.scaled(subject.scalp, scale, settings.margin + SLIDE).astype(np.float16)
+    valid = inputs.held_out(subject, settings.validation, job.settings.seed)
+
+    background = scalp[:0]
+    if subject.background is not None:
+        background = inputs.scaled(subject.background, scale, settings.margin + SLIDE)
+
+    donors = (subject.labels == 1) & ~valid
+    found = signatures(
+        inputs.scaled(subject.scalp.take(donors), scale, subject.scalp.context),
+        inputs.scaled(subject.ieeg.take(donors), units, subject.scalp.context),
+    )
+    seen = np.broadcast_to(subject.contact_mask, found.contacts.shape)
+    ieeg = inputs.scaled(subject.ieeg, units).astype(np.float16)
+    return _Share(scalp, ieeg, background.astype(np.float16), valid, Library(*found, seen))
+
+
+def prepare(jobs: list[Job]) -> tuple[Material, list[PooledTask]]:
+    """The data that the jobs share, and each one's task."""
+    subjects = inputs.distinct_subjects(jobs)
+    shares = {key: _share(subject, jobs[0]) for key, subject in subjects.items()}
+    scalp, rows = inputs.stack_rows(
+        {("trials", key): share.scalp for key, share in shares.items()}
+        | {("background", key): share.background for key, share in shares.items()}
+    )
+    labels, valid = np.zeros(len(scalp), np.float32), np.zeros(len(scalp), bool)
+    slack = np.zeros(len(scalp), np.float32)
+    seen = np.zeros((len(scalp), len(jobs[0].subjects[0].contact_mask)), bool)
+    for key, subject in subjects.items():
+        own = rows["trials", key]
+        labels[own], valid[own], seen[own] = subject.labels, shares[key].valid, subject.contact_mask
+        spare = subject.scalp.context - jobs[0].settings.pooled.margin
+        slack[rows["background", key]] = np.clip(spare, 0, SLIDE)
+    library = jax.tree.map(lambda *p: np.concatenate(p), *(s.library for s in shares.values()))
+    _, signature_rows = inputs.stack_rows({k: s.library.scalp for k, s in shares.items()})
+    ieeg = np.concatenate([share.ieeg for share in shares.values()])
+
+    parts, mirrors = [], []
+    for job in jobs:
+        own = np.concatenate(
+            [rows[k, s.key] for k in ("trials", "background") for s in job.subjects]
+        )
+        donors = np.concatenate([signature_rows[s.key] for s in job.subjects])
+        train = own[~valid[own]]
+        positives, negatives = train[labels[train] == 1], train[labels[train] == 0]
+        if not (len(positives) and len(negatives)):
+            raise InputError(
+                f"{job.name} has too few trials of one class to train `pooled`. Check the events."
+            )
+        parts.append((positives, negatives, own[valid[own]], donors))
+        mirrors.append(mirror_matrix(job.settings.data.channels, library.scalp[donors]))
+    padded = zip(*(pad_rows(list(column)) for column in zip(*parts, strict=True)), strict=True)
+    partners = contact_partners(jobs[0].settings.data.contacts)
+    tasks = [
+        PooledTask(job.settings.pooled, *own, Donors(donors, mirror.astype(np.float32), partners))
+        for job, (*own, donors), mirror in zip(jobs, padded, mirrors, strict=True)
+    ]
+    return Material(scalp, ieeg, seen, labels, slack, library), tasks

@@ -178,8 +178,8 @@ def _draw_examples(
         best = int(np.argmax([own["broadband"] or 0.0 for own in contacts.values()]))
         for key in ("true", "ridge", "asae"):
             trace = examples[f"{key}_{index}"][best]
-            look = {"color": _COLOURS.get(key, style.BLACK), "label": _NAMES.get(key, "True")}
-            axes.plot(np.arange(len(trace)) / sfreq, trace, linewidth=0.8, **look)
+            colour, label = _COLOURS.get(key, style.BLACK), _NAMES.get(key, "True")
+            axes.plot(np.arange(len(trace)) / sfreq, trace, linewidth=0.8, color=colour, label=label)
         axes.set(title=f"{name}, {[*contacts][best]}", ylabel="µV")
     figure.supxlabel("Time (s)")
     _legend(figure)

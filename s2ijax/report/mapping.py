@@ -179,7 +179,9 @@ def _draw_examples(
         for key in ("true", "ridge", "asae"):
             trace = examples[f"{key}_{index}"][best]
             colour, label = _COLOURS.get(key, style.BLACK), _NAMES.get(key, "True")
-            axes.plot(np.arange(len(trace)) / sfreq, trace, linewidth=0.8, color=colour, label=label)
+            axes.plot(
+                np.arange(len(trace)) / sfreq, trace, linewidth=0.8, color=colour, label=label
+            )
         axes.set(title=f"{name}, {[*contacts][best]}", ylabel="µV")
     figure.supxlabel("Time (s)")
     _legend(figure)

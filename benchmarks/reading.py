@@ -7,6 +7,7 @@ so that its peak memory is its own.
 """
 
 import concurrent.futures
+import logging
 import multiprocessing
 import resource
 import sys
@@ -70,6 +71,7 @@ def preload(path: Path) -> None:
 
 def measured(step: Callable[[Path], None], path: Path) -> tuple[float, float]:
     """CPU seconds and peak MB."""
+    logging.disable(logging.WARNING)
     start = time.process_time()
     step(path)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss

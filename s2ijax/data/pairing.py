@@ -179,7 +179,8 @@ def _offset(
             )
         return 0.0, []
 
-    found = {"clock": _clock_offset(scalp, ieeg), "events": _marks_offset(scalp, ieeg, data)}
+    notes: list[str] = []
+    found = {"clock": _clock_offset(scalp, ieeg, notes), "events": _marks_offset(scalp, ieeg, data)}
     clock, events = found.values()
     if data.align != "auto":
         if (offset := found[data.align]) is None:
@@ -201,10 +202,10 @@ def _offset(
     if offset == events and abs(offset) <= 0.5 / data.sfreq:
         offset = 0.0
     note = f"starts {offset:+g} s from {scalp.source.name}, and was aligned with it."
-    return offset, [note] if offset else []
+    return offset, [*notes, note] if offset else notes
 
 
-def _clock_offset(scalp: Opened, ieeg: Opened) -> float | None:
+def _clock_offset(scalp: Opened, ieeg: Opened, notes: list[str]) -> float | None:
     offsets = [
         (second - first).total_seconds()
         for first, second in (
@@ -215,6 +216,11 @@ def _clock_offset(scalp: Opened, ieeg: Opened) -> float | None:
     ]
     if not offsets:
         return None
+    if abs(offsets[0] - offsets[-1]) >= 1:
+        notes.append(
+            f"starts {offsets[0]:+g} s from the scalp file by scans.tsv, which is followed, but "
+            f"{offsets[-1]:+g} s by their headers."
+        )
     # scans.tsv wins, unless the headers say the same to a finer precision.
     finer = offsets[0].is_integer() and abs(offsets[0] - offsets[-1]) < 1
     return offsets[-1] if finer else offsets[0]

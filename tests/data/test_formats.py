@@ -100,7 +100,7 @@ RECORDINGS = {
     "test.bdf": (True, "19 of 20 channels, 2048 Hz"),
     "test.vhdr": (True, "interpolated T3, T4, A2 (missing)"),
     "test_old_layout_latin1_software_filter.vhdr": (True, "interpolated Fp1, Fp2, T3, T4"),
-    "test_raw_chanloc.set": (True, "3.007812 s, "),
+    "test_raw_chanloc.set": (True, "interpolated A2 (missing); Fp1 (flat)"),
     "test_raw_h5.set": (False, "Could not find the .fdt"),
     "test_uneven_samp.edf": (False, "lacks 20 of the 20"),
     "test_utf8_annotations.edf": (False, "lacks 20 of the 20"),

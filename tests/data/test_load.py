@@ -89,7 +89,9 @@ def test_scans_tsv_aligns_the_files(tmp_path):
         (f"ieeg/{ieeg.name}", "1920-01-01T09:00:01.5"),
     )
     write_table(tmp_path / "sub-01/sub-01_scans.tsv", ("filename", "acq_time"), *rows)
-    assert_true_trials(load_cohort(Data(path=str(tmp_path))).subjects[0])
+    cohort = load_cohort(Data(path=str(tmp_path)))
+    assert_true_trials(cohort.subjects[0])
+    assert "+0 s by their headers" in cohort.notes[0]
 
 
 def test_no_trial_crosses_an_epochs_edge(tmp_path):

@@ -2,9 +2,37 @@
 
 import dataclasses
 
-from s2ijax.config.schema import Section
+from s2ijax.config.schema import Section, setting
 
 
 @dataclasses.dataclass(frozen=True)
 class Detect(Section):
-    pass
+    hop: int = setting(4, "Samples from one scanned window to the next.", least=1)
+    separation: float = setting(0.3, "The least time between two events, in seconds.", above=0)
+    survey_minutes: float = setting(
+        20.0, "The most of a recording, evenly spread, that a model adapts to.", least=1
+    )
+    false_per_minute: float = setting(
+        1.0, "The rate of false detections that sets the threshold and is scored at.", above=0
+    )
+    tolerance: float = setting(
+        0.1, "How far a true detection may lie from its discharge, in seconds.", above=0
+    )
+    scored_minutes: float = setting(
+        10.0, "The most of each held-out subject's recordings that is scanned.", least=1
+    )
+    methods: tuple[str, ...] = setting(
+        ("pooled",), "The methods, among those that a study runs, that also scan recordings."
+    )
+    folds: int = setting(
+        3, "Groups of training subjects, each held out once to calibrate a saved model.", least=2
+    )
+    chunk: int = setting(
+        512, "Windows scored at once. It changes nothing beyond rounding.", least=1, free=True
+    )
+    review_traces: int = setting(
+        4000,
+        "The most events whose traces the review page holds, at 9 kB each.",
+        least=1,
+        free=True,
+    )

@@ -1,0 +1,62 @@
+"""A saved model's probabilities and threshold, from subjects that its folds held out."""
+
+import dataclasses
+import logging
+
+import numpy as np
+from scipy.optimize import minimize
+from scipy.special import expit
+
+from s2ijax.config.detect import Detect
+from s2ijax.evaluation.events import Outcome, subject_outcomes
+from s2ijax.evaluation.results import Evaluation
+from s2ijax.methods.detector import Calibration
+from s2ijax.methods.scan import log_odds
+
+logger = logging.getLogger(__name__)
+
+LOOKS_PER_MINUTE = 1000
+"""A scan is taken to offer as many chances of a false detection as this many non-IED trials."""
+_LEAST_SLOPE = 0.05
+"""Keeps the peaks in their order, even those of a model that has learnt nothing."""
+_ENOUGH = 10
+
+
+def calibrate(evaluation: Evaluation, settings: Detect) -> Calibration:
+    """Fit to the held-out scans or, if they hold no discharge, to the held-out trials."""
+    scans = subject_outcomes(evaluation.subjects, evaluation.arrays).values()
+    if any(scan.hit.any() for scan in scans):
+        outcome, basis = Outcome.joined(scans), "recordings"
+    else:
+        hit = evaluation.arrays["label"] == 1
+        score, minutes = log_odds(evaluation.arrays["probability"]), np.sum(~hit) / LOOKS_PER_MINUTE
+        outcome, basis = Outcome(score, hit, hit.sum(), minutes), "trials"
+    rate = settings.false_per_minute
+    calibration = Calibration(*platt(outcome), 0.0, rate, basis)
+    # The threshold admits its equals, so it lies one rounding step above the peak that it bars.
+    barred = float(calibration.probability(np.array([outcome.bar(rate)]))[0])
+    calibration = dataclasses.replace(calibration, threshold=min(round(barred + 1e-6, 6), 1.0))
+    if basis == "trials":
+        logger.warning("%s", calibration.origin())
+    elif rate * outcome.minutes < _ENOUGH:
+        logger.warning(
+            "The threshold rests on %d false detection(s) in %.3g minutes, so it is uncertain. "
+            "Give longer recordings, or raise config.detect.scored_minutes.",
+            *(int(rate * outcome.minutes), outcome.minutes),
+        )
+    return calibration
+
+
+def platt(outcome: Outcome) -> tuple[float, float]:
+    """The slope and intercept of Platt's scaling. Its softened targets keep them finite."""
+    true, false = outcome.hit.sum(), (~outcome.hit).sum()
+    target = np.where(outcome.hit, (true + 1) / (true + 2), 1 / (false + 2))
+
+    def loss(line: np.ndarray) -> tuple[float, np.ndarray]:
+        odds = line[0] * outcome.score + line[1]
+        error = expit(odds) - target
+        gradient = np.array([np.mean(error * outcome.score), error.mean()])
+        return np.mean(np.logaddexp(0, odds) - target * odds), gradient
+
+    line = minimize(loss, [1.0, 0.0], jac=True, bounds=[(_LEAST_SLOPE, None), (None, None)]).x
+    return float(line[0]), float(line[1])

@@ -1,0 +1,99 @@
+"""Scanning held-out subjects' recordings, each on its own, as `s2ijax detect` would."""
+
+import dataclasses
+import logging
+from collections.abc import Sequence
+
+import numpy as np
+from tqdm import tqdm
+
+from s2ijax.config.settings import Settings
+from s2ijax.data.cohort import Signal, Subject
+from s2ijax.data.spans import excerpt, minutes
+from s2ijax.errors import InputError, suggest
+from s2ijax.evaluation.events import Outcome, figures, match
+from s2ijax.evaluation.results import Evaluation
+from s2ijax.evaluation.splits import Fold
+from s2ijax.methods import METHODS
+from s2ijax.methods.base import Method
+from s2ijax.methods.scan import adapt, scan, scannable
+
+logger = logging.getLogger(__name__)
+
+_CANNOT_SCAN = {
+    "ieeg_cnn": "reads intracranial EEG",
+    "glace": "reads a sequence of ready-cut trials",
+}
+
+
+def check_scan(settings: Settings, methods: Sequence[str], key: str) -> None:
+    """Refuse a scan that cannot work, before anything is trained. `key` is what lists `methods`."""
+    for method in methods:
+        if method not in METHODS:
+            raise InputError(
+                f"config.{key}: there is no method '{method}'. {suggest(method, METHODS)}"
+            )
+        if method in _CANNOT_SCAN:
+            raise InputError(
+                f"config.{key}: {method} {_CANNOT_SCAN[method]}, so it cannot scan a scalp "
+                "recording. Choose another, such as pooled."
+            )
+    if set(methods) & set(settings.methods) and settings.detect.hop > settings.data.n_times:
+        raise InputError(
+            f"config.detect.hop is {settings.detect.hop}, which would skip samples. "
+            f"It must be at most config.data.n_times ({settings.data.n_times})."
+        )
+
+
+def scan_subject(model: Method, subject: Subject) -> Outcome | None:
+    """Scan up to `detect.scored_minutes` of a subject's recordings, the longest first."""
+    settings, outcomes = model.settings, []
+    left = settings.detect.scored_minutes
+    for recording in sorted(subject.recordings, key=lambda own: -minutes(own.scalp)):
+        whole = scannable(recording.scalp, settings)
+        # The model adapts to the recording itself, even where only a part of it is scored.
+        part = scannable(excerpt(whole, left, settings.data.n_times), settings)
+        if not part.spans:
+            continue
+        peaks = scan(adapt(model, whole)[0], part, settings)
+        discharges = _inside(recording.discharges, part)
+        hit = match(peaks.sample / part.sfreq, peaks.score, discharges, settings.detect.tolerance)
+        outcomes.append(Outcome(peaks.score, hit, len(discharges), minutes(part)))
+        if minutes(whole) >= left:
+            break
+        left -= minutes(whole)
+    return Outcome.joined(outcomes) if outcomes else None
+
+
+def _inside(times: np.ndarray, signal: Signal) -> np.ndarray:
+    edges = np.ravel(signal.spans) / signal.sfreq
+    return times[np.searchsorted(edges, times, side="right") % 2 == 1]
+
+
+def with_events(
+    evaluation: Evaluation, models: Sequence[Method], folds: Sequence[Fold]
+) -> Evaluation:
+    """`evaluation`, with the event scores of the test subjects who have continuous recordings."""
+    settings, subjects = models[0].settings, dict(evaluation.subjects)
+    pairs = [(m, s) for m, fold in zip(models, folds, strict=True) for s in fold.test]
+    pairs = [(model, subject) for model, subject in pairs if subject.recordings]
+    outcomes, owners = [], []
+    quiet = None if settings.execution.progress and pairs else True
+    for model, subject in tqdm(pairs, "scanning", unit="subject", leave=False, disable=quiet):
+        if outcome := scan_subject(model, subject):
+            subjects[subject.name] = {
+                **subjects[subject.name],
+                "events": figures(outcome, settings.detect),
+            }
+            outcomes.append(outcome)
+            owners.append(np.full(len(outcome.score), list(subjects).index(subject.name)))
+    if not outcomes:
+        logger.info("Events are not scored: no test subject has a continuous recording.")
+        return evaluation
+    whole = Outcome.joined(outcomes)
+    peaks = {
+        "peak_subject": np.concatenate(owners),
+        "peak_score": whole.score,
+        "peak_hit": whole.hit,
+    }
+    return dataclasses.replace(evaluation, subjects=subjects, arrays=evaluation.arrays | peaks)

@@ -1,0 +1,130 @@
+"""One method on a whole cohort, saved with a threshold from subjects held out in turn."""
+
+import dataclasses
+import logging
+from collections.abc import Sequence
+from pathlib import Path
+
+from s2ijax.config.settings import Settings, resolve
+from s2ijax.data.cohort import Subject
+from s2ijax.errors import InputError
+from s2ijax.evaluation import results
+from s2ijax.evaluation.calibration import calibrate
+from s2ijax.evaluation.networks import load_networks, store_networks
+from s2ijax.evaluation.scanning import check_scan, with_events
+from s2ijax.evaluation.scoring import evaluate
+from s2ijax.evaluation.splits import Fold, can_train
+from s2ijax.experiments.workdir import Workdir
+from s2ijax.files import read_json, write_json
+from s2ijax.methods import get_method
+from s2ijax.methods.base import Job
+from s2ijax.methods.detector import Calibration, Detector, load_model, save_detector
+from s2ijax.report.curves import learning_curves
+from s2ijax.report.events import event_answer, event_blocks
+from s2ijax.report.page import Page, Section, write_page
+from s2ijax.report.scores import Scores, accuracy_table, summary_table
+
+logger = logging.getLogger(__name__)
+
+PROTOCOL = "held_out"
+_NO_ESTIMATE = ("ae", "tf", "scalp_cnn")
+
+
+def run(settings: Settings, workdir: Workdir) -> None:
+    name, folder = _method(settings), workdir.path / "model"
+    if folder.exists() and (other := read_json(folder / "model.json").get("method")) != name:
+        raise InputError(
+            f"{folder} holds a model of {other}. Nothing was changed. Choose another --workdir."
+        )
+    cohort = workdir.cohort(check=lambda own: held_out_groups(own.subjects, settings.detect.folds))
+    if not (folder.exists() and results.is_stored(workdir.path, PROTOCOL, name)):
+        _train(name, cohort.subjects, cohort.kind, workdir)
+    evaluation = results.load_evaluations(workdir.path)[PROTOCOL][name]
+    results.write_predictions(workdir.path, {PROTOCOL: {name: evaluation.arrays}})
+    summary = evaluation.summary(cohort.kind, settings.statistics.confidence)
+    summary["calibration"] = dataclasses.asdict(load_model(folder).calibration)
+    write_json(workdir.path / "results.json", {PROTOCOL: {name: summary}})
+    print("", *_page(workdir.path).answer, sep="\n")
+    print(f"Scan with: s2ijax detect {folder} RECORDING... --out=DIR")
+
+
+def _method(settings: Settings) -> str:
+    if len(settings.methods) != 1:
+        raise InputError("config.methods must name one method to train, such as pooled.")
+    check_scan(settings, settings.methods, "methods")
+    if settings.detect.methods != Settings().detect.methods:
+        raise InputError("config.detect.methods has no effect on 'train'. Set config.methods.")
+    if settings.methods[0] in _NO_ESTIMATE:
+        raise _no_estimate(settings.methods[0])
+    return settings.methods[0]
+
+
+def _no_estimate(name: str) -> InputError:
+    return InputError(
+        f"config.methods: {name} estimates no intracranial EEG, which `s2ijax detect` writes. "
+        "Choose a method that does, such as pooled or asae_cnn."
+    )
+
+
+def held_out_groups(subjects: Sequence[Subject], count: int) -> list[Fold]:
+    """Subjects dealt into `count` groups, each tested on a model of the others."""
+    count = min(count, len(subjects))
+    groups = [tuple(subjects[first::count]) for first in range(count)]
+    folds = [
+        Fold(f"fold-{number}", tuple(s for s in subjects if s not in group), group)
+        for number, group in enumerate(groups, 1)
+    ]
+    if count < 2 or not all(can_train(fold.train) for fold in folds):
+        raise InputError(
+            "The threshold is set on held-out subjects, so training needs at least 2 subjects "
+            "with two trials of each class. Add subjects, or check the events with "
+            "`s2ijax inspect`."
+        )
+    return folds
+
+
+def _train(name: str, subjects: tuple[Subject, ...], kind: str, workdir: Workdir) -> None:
+    settings = workdir.settings
+    folds = held_out_groups(subjects, settings.detect.folds)
+    logger.info("%s: fitting the model, and %d folds to calibrate it", name, len(folds))
+    jobs = [Job("final", subjects, settings), *(fold.job(settings) for fold in folds)]
+    final, *models = get_method(name).fit(jobs, workdir.trainer)
+    if any(model.diverged for model in (final, *models)):
+        raise InputError(
+            f"{name} diverged, so no model was saved. Lower its learning_rate, in a new --workdir."
+        )
+    if final.reads != "scalp" or final.predict(subjects[0].scalp).ieeg is None:
+        raise _no_estimate(name)
+    evaluation = with_events(evaluate(models, folds), models, folds)
+    detector = Detector(name, final, calibrate(evaluation, settings.detect), kind)
+    store_networks(workdir.path, PROTOCOL, workdir.trainer)
+    save_detector(workdir.path / "model", detector, workdir.keys)
+    results.store(workdir.path, PROTOCOL, name, evaluation)
+
+
+def _page(folder: Path) -> Page:
+    settings = resolve(read_json(folder / "config.json")["config"])
+    methods = results.load_evaluations(folder).get(PROTOCOL)
+    if not methods:
+        raise InputError(f"{folder / 'results'} is missing or empty. Repeat the run's command.")
+    scores = Scores(PROTOCOL, "held-out training subjects", methods, settings.statistics)
+    (name,) = methods
+    summary = read_json(folder / "results.json")[PROTOCOL][name]
+    count, networks = len(scores.subjects), load_networks(folder).get(PROTOCOL)
+    answer = [
+        f"The model is {name}, trained on {summary['kind']} data from {count} subjects.",
+        Calibration(**summary["calibration"]).origin(),
+        event_answer(scores, settings.detect),
+        f"The scores are those of {min(count, settings.detect.folds)} further models, each trained "
+        "without the subjects that it was tested on.",
+    ]
+    sections = [
+        Section("Continuous recordings", event_blocks(scores, settings.detect)),
+        Section("Trials", [summary_table(scores), accuracy_table(scores)]),
+        Section("Networks", [learning_curves(networks, "learning_curves")] if networks else []),
+    ]
+    return Page("A detector for new recordings", [text for text in answer if text], sections)
+
+
+def draw(folder: Path) -> None:
+    write_page(_page(folder), folder)

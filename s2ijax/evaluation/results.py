@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from s2ijax.evaluation.events import event_summary
 from s2ijax.evaluation.statistics import Interval, mean_interval
 from s2ijax.files import read_arrays, read_json, write_arrays, write_json, write_tsv
 from s2ijax.methods import METHODS
@@ -31,7 +32,7 @@ class Evaluation:
     subjects: dict[str, dict[str, Any]]
     """Each test subject's figures."""
     arrays: dict[str, np.ndarray]
-    """`TRIAL_COLUMNS`, a value a trial. With estimates, also each subject's illustrations."""
+    """`TRIAL_COLUMNS`, a value a trial. Also any illustrations, and any scans' peaks."""
     reads: str = "scalp"
     """The test subjects' signal that the method was given."""
 
@@ -51,6 +52,7 @@ class Evaluation:
             "reads": self.reads,
             **{key: mean.value for key, mean in means.items()},
             "intervals": {key: (mean.low, mean.high) for key, mean in means.items()},
+            **event_summary(self.subjects, self.arrays, confidence),
             "subjects": self.subjects,
         }
 

@@ -12,7 +12,6 @@ from jaxtyping import Float, Int
 from s2ijax.config.clustering import LEAST_PEOPLE, Clustering
 from s2ijax.config.data import SCALP_CHANNELS, Data
 from s2ijax.data import channels, patient
-from s2ijax.data.emotiv import is_emotiv, read_emotiv
 from s2ijax.data.formats import open_source, raw_source
 from s2ijax.data.load import cohort_kind
 from s2ijax.data.participants import find_participants
@@ -106,7 +105,7 @@ def load_people(data: Data, settings: Clustering, wanted: Sequence[str]) -> Peop
 
 
 def _opened(file: Path) -> Source:
-    source = read_emotiv(file) if is_emotiv(file) else open_source(file)
+    source = open_source(file)
     described = file.with_name(f"{file.stem.removesuffix('_eeg')}_channels.tsv")
     return with_channels(source, described) if described.is_file() else source
 

@@ -7,12 +7,13 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from s2ijax.config.clustering import POOLING, Embedding
 from s2ijax.config.data import Data
 from s2ijax.config.schema import walk
 from s2ijax.config.settings import Settings
-from s2ijax.data.people import People, load_people
+from s2ijax.data.people import ALL, People, load_people
 from s2ijax.errors import InputError, suggest
 from s2ijax.evaluation import embeddings, results
 from s2ijax.evaluation.embeddings import BASELINE
@@ -75,7 +76,9 @@ def run(settings: Settings, workdir: Workdir) -> None:
         if results.is_stored(workdir.path, PROTOCOL, method):
             logger.info("%s: already in the workdir", method)
         else:
-            _run_method(method, embedder, people, folds, workdir)
+            # On a busy machine, scikit-learn's threads make these small fits ten times slower.
+            with threadpool_limits(1):
+                _run_method(method, embedder, people, folds, workdir)
     _publish(workdir.path, people.kind)
     print(scores_table(workdir.path).text())
 
@@ -157,8 +160,8 @@ def _run_method(
     arrays = embeddings.illustrations(
         embedder, fitted[0].variables, people, folds[0], own.map_epochs
     )
-    first = people.picks(getattr(own, METHODS[method].channels))[0]
-    arrays["channel"] = np.array(people.ch_names[first])
+    channels = getattr(own, METHODS[method].channels)
+    arrays["channel"] = np.array(people.ch_names[0] if ALL in channels else channels[0])
     for fold, network in zip(folds, fitted, strict=True):
         arrays[f"curve_{fold.name}"] = np.array([network.curves[k] for k in ("step", "loss")])
     for name, tested, extra in ((f"{method}_untrained", untrained, {}), (method, trained, arrays)):

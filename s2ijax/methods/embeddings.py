@@ -167,14 +167,16 @@ class Embedder:
 
 
 @functools.partial(jax.jit, static_argnums=(0, 1))
-def _embed(model: Any, joint: bool, variables: Variables, x: Batch) -> tuple[Array, ...]:
+def _embed(
+    model: Any, joint: bool, variables: Variables, x: Batch
+) -> tuple[Array, Array, Array | None]:
     count = len(x)
     if not joint:
         x = x.transpose(0, 2, 1).reshape(-1, x.shape[1], 1)
-    if isinstance(model, DeepInfomax):
+    error = None
+    if hasattr(model, "encode"):
         codes, _, local = model.apply(variables, x, method="encode")
-        error = ()
     else:
         codes, local, output = model.apply(variables, x)
-        error = (jnp.mean(((output - x) ** 2).reshape(count, -1), axis=1),)
-    return codes.reshape(count, -1), local.mean(axis=1).reshape(count, -1), *error
+        error = jnp.mean(((output - x) ** 2).reshape(count, -1), axis=1)
+    return codes.reshape(count, -1), local.mean(axis=1).reshape(count, -1), error

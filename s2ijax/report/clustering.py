@@ -25,7 +25,7 @@ def _table(entries: Entries, name: str, title: str, columns: dict[str, str], cap
         [m, *(_interval(entry, key) for key in columns.values())] for m, entry in entries.items()
     ]
     rows = [row for row in rows if any(row[1:])]
-    return Table(name, title, {"Method": "", **dict.fromkeys(columns, ".2f")}, rows, caption)
+    return Table(name, title, {"Method": "", **dict.fromkeys(columns, ".3f")}, rows, caption)
 
 
 def scores_table(folder: Path) -> Table:

@@ -18,6 +18,7 @@ from s2ijax.errors import InputError, suggest
 from s2ijax.evaluation import embeddings, results
 from s2ijax.evaluation.embeddings import BASELINE
 from s2ijax.evaluation.kfold import Fold, kfold
+from s2ijax.evaluation.networks import store_networks
 from s2ijax.evaluation.separation import probe
 from s2ijax.experiments.workdir import Workdir
 from s2ijax.features.epochs import cut_epochs, person_band_powers
@@ -130,6 +131,7 @@ def _run_method(
     splits = {f.name: _split(f, labels, METHODS[method].controls_only, embedder) for f in folds}
     trainer = dataclasses.replace(workdir.trainer, fitted={})
     fitted = embedder.fit(method, splits, trainer)
+    store_networks(workdir.path, PROTOCOL, trainer)
     if method == "infomax" and own.grid.rates:
         points = [
             {
@@ -162,8 +164,6 @@ def _run_method(
     )
     channels = getattr(own, METHODS[method].channels)
     arrays["channel"] = np.array(people.ch_names[0] if ALL in channels else channels[0])
-    for fold, network in zip(folds, fitted, strict=True):
-        arrays[f"curve_{fold.name}"] = np.array([network.curves[k] for k in ("step", "loss")])
     for name, tested, extra in ((f"{method}_untrained", untrained, {}), (method, trained, arrays)):
         figures = ((each.fold, each.figures) for each in tested)
         results.store(workdir.path, PROTOCOL, name, embeddings.evaluation(people, figures, extra))

@@ -128,7 +128,7 @@ class Embedder:
             )
             point = f"rate={rate!r}+decay={decay!r}"
             members[rate, decay] = Member("grid", task.replace(settings=settings), self.seed, point)
-        tolerant = dataclasses.replace(trainer, allow_divergence=True)
+        tolerant = dataclasses.replace(trainer, allow_divergence=True, fitted={})
         fitted = tolerant.fit("infomax_grid", list(members.values()), self.epochs.signal)
         return dict(zip(members, fitted, strict=True))
 

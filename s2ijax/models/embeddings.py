@@ -24,6 +24,8 @@ class Encoder(nn.Module):
 
     outputs: int
     precision: str = "float32"
+    average: bool = False
+    """The dense layer sees the map's mean over time, and so not when anything happened."""
 
     @nn.compact
     def __call__(self, x: Batch) -> tuple[Float[Array, "batch outputs"], FeatureMap]:
@@ -32,7 +34,8 @@ class Encoder(nn.Module):
             x = PatchConv(filters, _KERNEL, precision=self.precision)(x)
             # Pooling and ReLU commute, and this order halves the ReLU's work.
             x = nn.relu(x.reshape(len(x), -1, 2, filters).max(axis=2))
-        return Dense(self.outputs, self.precision)(x.reshape(len(x), -1)), x
+        summary = x.mean(axis=1) if self.average else x.reshape(len(x), -1)
+        return Dense(self.outputs, self.precision)(summary), x
 
 
 class UpConv(nn.Module):
@@ -98,20 +101,20 @@ class Critic(nn.Module):
 
 
 class DeepInfomax(nn.Module):
-    """Deep InfoMax (section 2.4), with a Gaussian code and the autoencoder's encoder."""
+    """Deep InfoMax (section 2.4), with a Gaussian code and the autoencoder's convolutions."""
 
     code: int = 16
     precision: str = "float32"
 
     def setup(self) -> None:
-        self.encoder = Encoder(2 * self.code, self.precision)
+        self.encoder = Encoder(2 * self.code, self.precision, average=True)
         self.whole, self.parts = Critic(self.precision), Critic(self.precision)
 
     def encode(self, x: Batch) -> tuple[Codes, Codes, FeatureMap]:
         """The code's mean and log variance (the global features), and the local features."""
         outputs, local = self.encoder(x)
         # The offset starts the noise well under the signal.
-        return outputs[:, : self.code], outputs[:, self.code :] - 4, local
+        return outputs[:, : self.code], outputs[:, self.code :] - 6, local
 
     def __call__(self, x: Batch, noise: Codes) -> tuple[Scores, Scores, Scalar]:
         """The global scores, the local scores and the mean divergence from the prior."""

@@ -5,10 +5,12 @@ from pathlib import Path
 from typing import Any
 
 from s2ijax.evaluation.embeddings import BASELINE
+from s2ijax.evaluation.networks import load_networks
 from s2ijax.evaluation.results import Evaluation, load_evaluations
 from s2ijax.evaluation.statistics import Interval
 from s2ijax.files import read_json
 from s2ijax.report import embedding_figures as figures
+from s2ijax.report.curves import learning_curves
 from s2ijax.report.page import Block, Figure, Page, Section
 from s2ijax.report.table import Table
 
@@ -69,13 +71,7 @@ def clustering_page(folder: Path) -> Page:
         "A point is one test person's mean. The line is the group's median.",
         height=2.3,
     )
-    curves = Figure(
-        "learning_curves",
-        "Validation loss",
-        functools.partial(figures.learning_curves, networks),
-        "A line a fold. The weights with the lowest loss are kept.",
-        height=1.9,
-    )
+    curves = learning_curves(load_networks(folder)["kfold"], "learning_curves")
     return Page(
         "Unsupervised EEG embeddings",
         _answer(results, list(networks)),

@@ -37,17 +37,6 @@ def scores_by_group(networks: Mapping[str, Evaluation], figure: Figure) -> None:
         axes.set(title=name, ylabel=measure, xticks=(0, 1), xticklabels=_groups(own))
 
 
-def learning_curves(networks: Mapping[str, Evaluation], figure: Figure) -> None:
-    for axes, (name, own) in zip(
-        style.panels(figure, len(networks), 4), networks.items(), strict=True
-    ):
-        for key, curve in own.arrays.items():
-            if key.startswith("curve_"):
-                axes.plot(*curve, marker=".")
-        axes.set(title=name, xlabel="Step")
-    figure.supylabel("Loss")
-
-
 def reconstructions(own: Evaluation, sfreq: float, figure: Figure) -> None:
     arrays = own.arrays
     time = np.arange(arrays["epochs"].shape[1]) / sfreq

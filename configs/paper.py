@@ -12,7 +12,6 @@ import s2ijax
 
 def get_config(variant: str = "") -> ConfigDict:
     s2ijax.check_variant(variant, "quick")
-    # The main job's settings, so that the two agree on the methods they share.
     config = s2ijax.load_config(f"loso:{variant}" if variant else "loso")
     config.methods = (
         *("ae", "linear", "tf", "aae_cnn", "asae_cnn"),
@@ -20,5 +19,6 @@ def get_config(variant: str = "") -> ConfigDict:
     )
     config.protocols = ("loso", "within")
     if variant == "quick":
-        config.ae.update(hidden=(200, 100, 50), pretraining_steps=40, steps=60)
+        config.ae.update(hidden=(200, 100, 50), pretraining_steps=40, steps=40, batch_size=32)
+        config.cnn.update(maps=4, steps=100, round_steps=25, batch_size=32)
     return config

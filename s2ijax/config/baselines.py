@@ -29,7 +29,7 @@ class Tf(Section):
 @dataclasses.dataclass(frozen=True)
 class Linear(Section):
     penalties: tuple[float, ...] = setting(
-        (100.0, 30.0, 10.0, 3.0, 1.0, 0.3, 0.1, 0.03, 0.01, 0.003, 0.001),
+        (300.0, 100.0, 30.0, 10.0, 3.0, 1.0, 0.3, 0.1, 0.03, 0.01, 0.003, 0.001),
         "Ridge penalties a trial for the mapping. One is chosen on training subjects.",
         above=0,
     )

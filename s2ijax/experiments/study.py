@@ -11,6 +11,7 @@ from s2ijax.errors import InputError
 from s2ijax.evaluation import results
 from s2ijax.evaluation.cohort import describe
 from s2ijax.evaluation.networks import store_networks
+from s2ijax.evaluation.scanning import check_scan, with_events
 from s2ijax.evaluation.scoring import evaluate
 from s2ijax.evaluation.splits import Fold, get_protocol
 from s2ijax.experiments.workdir import Workdir
@@ -48,6 +49,7 @@ def check(settings: Settings) -> None:
         check_method(method)
     for protocol in settings.protocols:
         get_protocol(protocol)
+    check_scan(settings, settings.detect.methods, "detect.methods")
 
 
 def run_protocol(protocol: str, folds: Sequence[Fold], workdir: Workdir) -> None:
@@ -60,7 +62,10 @@ def run_protocol(protocol: str, folds: Sequence[Fold], workdir: Workdir) -> None
             logger.info("%s, %s: already in the workdir", protocol, method)
             continue
         logger.info("%s, %s: fitting %d folds", protocol, method, len(folds))
-        evaluation = evaluate(get_method(method).fit(jobs, trainer), folds)
+        models = get_method(method).fit(jobs, trainer)
+        evaluation = evaluate(models, folds)
+        if method in workdir.settings.detect.methods:
+            evaluation = with_events(evaluation, models, folds)
         store_networks(workdir.path, protocol, trainer)
         results.store(workdir.path, protocol, method, evaluation)
 

@@ -77,7 +77,7 @@ def _waveforms(scores: Scores, cohort: Described, methods: list[str], lead: str)
 
     def draw(figure: matplotlib.figure.Figure) -> None:
         grid = figure.subplots(1 + len(methods), len(ILLUSTRATIONS), sharex=True, sharey="row")
-        looks = style.line_styles(sorted(scores.methods))
+        looks = style.line_styles(scores.methods)
         for axes, title, trace in zip(grid[0], ILLUSTRATIONS, scalp[:, channel], strict=True):
             axes.plot(time, trace, color=style.BLACK, lw=0.8)
             axes.set_title(title)

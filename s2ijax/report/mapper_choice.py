@@ -39,7 +39,7 @@ class MapperChoice:
     def verdict(self) -> str:
         settings = self.scores.statistics
         gain = mean_interval(self.gain[:, 0], settings.confidence)
-        p = sign_flip_test(self.gain[None, :, 0], settings.permutations)[0]
+        p = float(sign_flip_test(self.gain[None, :, 0], settings.permutations)[0])
         best = np.count_nonzero(self.accuracy[:, 0] == self.accuracy.max(axis=1))
         finding = "is not shown to differ from"
         if self.scores.significant(p):
@@ -121,6 +121,7 @@ def correlation_figure(cohort: Described) -> Figure:
 
     def draw(figure: matplotlib.figure.Figure) -> None:
         axes = figure.subplots()
+        axes.set_facecolor(style.GREY)
         image = axes.imshow(matrix, cmap=style.DIVERGING, vmin=-1, vmax=1, interpolation="none")
         axes.plot(np.nanargmax(matrix, axis=1), range(len(names)), "o", c="white", mec=style.BLACK)
         style.name_ticks(axes.xaxis, names, most=24)

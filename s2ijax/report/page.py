@@ -9,6 +9,8 @@ import jinja2
 import matplotlib.figure
 import matplotlib.style
 from matplotlib import ticker
+from matplotlib.layout_engine import ConstrainedLayoutEngine
+from matplotlib.transforms import Bbox
 
 from s2ijax.files import read_json, replacing, write_text
 from s2ijax.report import style
@@ -27,7 +29,7 @@ TEMPLATES = jinja2.Environment(
     lstrip_blocks=True,
 )
 _DPI = 220
-_STAMP = 0.17
+_STAMP = 0.14
 """Inches under each figure for the kind of data."""
 
 
@@ -86,21 +88,20 @@ def write_page(page: Page, folder: Path) -> None:
 def save_figure(figure: Figure, folder: Path, kind: str) -> Path:
     """Write a figure as PDF and PNG, marked with the kind of data, and return the PNG's path."""
     with matplotlib.style.context(["default", style.RC]):
-        height = figure.height + _STAMP
-        canvas = matplotlib.figure.Figure((figure.width, height), layout="constrained")
+        canvas = matplotlib.figure.Figure((figure.width, figure.height))
+        layout = ConstrainedLayoutEngine()
+        canvas.set_layout_engine(layout)
         figure.draw(canvas)
         _plain_log_ticks(canvas)
         # The layout is the slow part, so it is done once for both files.
-        engine = canvas.get_layout_engine()
-        assert engine is not None
-        engine.set(rect=(0, _STAMP / height, 1, 1 - _STAMP / height))  # type: ignore[call-arg]
-        engine.execute(canvas)
+        layout.execute(canvas)
         canvas.set_layout_engine(None)
         stamp = f"{kind.capitalize()} data"
-        canvas.text(0.995, 0.04 / height, stamp, ha="right", va="bottom", size=7, color="#555555")
+        canvas.text(0.995, 0, stamp, ha="right", va="top", size=7, color="#555555")
+        box = Bbox.from_extents(0, -_STAMP, figure.width, figure.height)
         for suffix, metadata in (("pdf", {"CreationDate": None}), ("png", {})):
             with replacing(folder / f"{figure.name}.{suffix}") as scratch:
-                canvas.savefig(scratch, dpi=_DPI, metadata={"Title": figure.title, **metadata})
+                canvas.savefig(scratch, dpi=_DPI, bbox_inches=box, metadata=metadata)
     return folder / f"{figure.name}.png"
 
 

@@ -5,7 +5,6 @@ import functools
 
 import matplotlib.figure
 import numpy as np
-from matplotlib.ticker import PercentFormatter
 from sklearn.metrics import precision_recall_curve, roc_curve
 
 from s2ijax.config.study import Statistics
@@ -119,12 +118,12 @@ def comparison_table(scores: Scores) -> Table:
         f"Every pair of methods, {scores.title}",
         {
             **{"A": "", "B": "", "Accuracy of A − B": "+.1%", "p": "p", "Adjusted p": "p"},
-            **{"Subjects where A is clearly ahead": ",", "Subjects where B is": ","},
+            **{"A clearly ahead": ",", "B clearly ahead": ","},
         },
         [(*c, beyond(c.better, c.worse), beyond(c.worse, c.better)) for c in scores.comparisons],
         "A two-sided permutation test of the subjects' paired differences, adjusted by Holm's "
-        f"method for all {len(scores.comparisons)} pairs. The intervals are not adjusted. The last "
-        "two columns are the paper's test: an accuracy above the other's binomial interval.",
+        "method for the number of pairs. The intervals are not adjusted. The last two columns "
+        "count subjects by the paper's test: an accuracy above the other's binomial interval.",
         folded=len(scores.comparisons) > 10,
     )
 
@@ -150,9 +149,13 @@ def confusion_table(scores: Scores) -> Table:
     )
 
 
+def _percent(fraction: float, position: int) -> str:
+    return f"{100 * fraction:g}"
+
+
 def means_figure(protocols: list[Scores]) -> Figure:
     methods = list(dict.fromkeys(method for scores in protocols for method in scores.ranked))
-    looks = style.line_styles(sorted(methods))
+    looks = style.line_styles(methods)
 
     def draw(figure: matplotlib.figure.Figure) -> None:
         grid = style.panels(figure, len(protocols), len(protocols), sharex=True, sharey=True)
@@ -166,7 +169,7 @@ def means_figure(protocols: list[Scores]) -> Figure:
                 axes.plot(mean.value, row, "D", color=colour, mec=style.BLACK, ms=5.5)
             axes.axvline(0.5, color=style.GREY, lw=0.6)
             axes.set(title=scores.title.capitalize(), xlabel="Accuracy (%)")
-            axes.xaxis.set_major_formatter(PercentFormatter(1, 0, ""))
+            axes.xaxis.set_major_formatter(_percent)
             axes.set_yticks(range(len(methods)), methods)
             axes.set_ylim(len(methods) - 0.5, -0.5)
             axes.grid(axis="x")
@@ -181,11 +184,11 @@ def subjects_figure(scores: Scores) -> Figure:
 
     def draw(figure: matplotlib.figure.Figure) -> None:
         axes = figure.subplots()
-        for method, look in style.line_styles(sorted(scores.methods)).items():
+        for method, look in style.line_styles(scores.methods).items():
             axes.plot(accuracy[method][order], marker="o", ms=2.5, lw=0.9, label=method, **look)
         axes.axhline(0.5, color=style.GREY, lw=0.6)
         style.name_ticks(axes.xaxis, [scores.subjects[i] for i in order])
-        axes.yaxis.set_major_formatter(PercentFormatter(1, 0, ""))
+        axes.yaxis.set_major_formatter(_percent)
         axes.set(xlabel="Test subject", ylabel="Accuracy (%)")
         axes.grid(axis="y")
         figure.legend(loc="outside right upper")
@@ -201,7 +204,7 @@ def subjects_figure(scores: Scores) -> Figure:
 def roc_figure(scores: Scores) -> Figure:
     def draw(figure: matplotlib.figure.Figure) -> None:
         roc, precision, calibration = grid = figure.subplots(1, 3)
-        looks = style.line_styles(sorted(scores.methods))
+        looks = style.line_styles(scores.methods)
         for method in scores.ranked:
             labels, p = (scores.methods[method].arrays[key] for key in ("label", "probability"))
             if np.ptp(labels):

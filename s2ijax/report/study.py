@@ -12,6 +12,7 @@ from s2ijax.files import read_arrays, read_json
 from s2ijax.report import scores as parts
 from s2ijax.report.curves import learning_curves
 from s2ijax.report.estimates import estimate_blocks
+from s2ijax.report.events import event_answer, event_blocks
 from s2ijax.report.mapper_choice import MapperChoice, correlation_figure
 from s2ijax.report.page import Block, Page, Section
 from s2ijax.report.parameters import parameter_tables
@@ -22,7 +23,7 @@ from s2ijax.report.table import Table, in_words, number
 PAPER_METHOD = "asae_cnn"
 _PAPER = (
     'Tables are numbered as in the paper: Antoniades et al. (2018), "Deep neural architectures for '
-    'mapping scalp to intracranial EEG". Its patients are not these subjects.'
+    "mapping scalp to intracranial EEG\". The values are this run's own."
 )
 _MEANINGS = {
     "loso": "Leave-subject-out tests each subject on a model that was trained on the others.",
@@ -69,6 +70,7 @@ def study_page(folder: Path) -> Page:
             *map(parts.subjects_figure, protocols),
             *map(parts.accuracy_table, protocols),
         ],
+        "Continuous recordings": event_blocks(protocols[0], settings.detect),
         "Errors and calibration": [
             block for s in protocols for block in (parts.roc_figure(s), parts.confusion_table(s))
         ],
@@ -78,9 +80,10 @@ def study_page(folder: Path) -> Page:
         "Networks": training,
     }
     answer = [_best(protocols[0]), _context(protocols), _standing(protocols[0])]
+    answer += [event_answer(protocols[0], settings.detect), choice.verdict() if choice else ""]
     return Page(
         "Detecting intracranial discharges from the scalp",
-        [text for text in (*answer, choice.verdict() if choice else "") if text],
+        [text for text in answer if text],
         [Section(title, blocks) for title, blocks in sections.items()],
     )
 
@@ -93,12 +96,12 @@ def _best(scores: Scores) -> str:
     """The method that does best on scalp EEG, or the ceiling if nothing else ran."""
     contenders, count = _on_scalp(scores), len(scores.subjects)
     best = (contenders or scores.ranked)[0]
-    place = f", the highest of {len(contenders)} methods," if len(contenders) > 1 else ""
+    place = f"leads {len(contenders)} methods with" if len(contenders) > 1 else "reaches"
     return (
-        f"{scores.title.capitalize()}, {best} has a mean accuracy of "
-        f"{in_words(scores.mean(best), '.1%')}{place} and an AUC of "
-        f"{number(scores.mean(best, 'auc').value, '.2f')} on the "
-        f"{'scalp' if contenders else 'intracranial'} EEG of {count} subject{'s' * (count > 1)}."
+        f"On the {'scalp' if contenders else 'intracranial'} EEG of {count} "
+        f"subject{'s' * (count > 1)}, tested {scores.title}, {best} {place} a mean accuracy of "
+        f"{in_words(scores.mean(best), '.1%')} and an AUC of "
+        f"{number(scores.mean(best, 'auc').value, '.2f')}."
     )
 
 
@@ -114,7 +117,7 @@ def _context(protocols: list[Scores]) -> str:
         sentences.append(f"True intracranial EEG, the ceiling, gives {ceiling:.1%}.")
     for scores in others:
         sentences += [
-            f"{scores.title.capitalize()}, {best} leads with {in_words(scores.mean(best), '.1%')}."
+            f"Tested {scores.title}, the best is {best}, at {in_words(scores.mean(best), '.1%')}."
             for best in _on_scalp(scores)[:1]
         ]
     if len(shares) > 1:
@@ -136,14 +139,14 @@ def _standing(scores: Scores) -> str:
             clear = below if pair.better == method else above
             group = clear if scores.significant(pair.adjusted_p) else level
             group.append(f"{other} ({scores.mean(other).value:.1%})")
-    name = f"The paper's method, {method}," if method == PAPER_METHOD else method
+    name = f"The paper's method, {method}," if method == PAPER_METHOD else f"The method {method}"
     findings = "; it ".join(f"{verb} {_listed(names)}" for verb, names in groups.items() if names)
     text = (
         f"{name} scores {in_words(scores.mean(method), '.1%')}. In paired tests, corrected for the "
         f"number of comparisons, it {findings}."
     )
     if not scores.significant(len(scores.comparisons) * 2.0 ** (1 - len(scores.subjects))):
-        text += " With so few subjects, these tests cannot show a difference of any size."
+        text += " With so few subjects, no difference could pass these tests."
     return text
 
 

@@ -58,7 +58,7 @@ def line_styles(names: Iterable[str]) -> dict[str, dict[str, Any]]:
     names = list(names)
     taken = [_METHODS[name] for name in names if name in _METHODS]
     spare = [(c, s) for s in ("-", "--", "-.", ":") for c in COLOURS if (c, s) not in taken]
-    others = [name for name in names if name not in _METHODS]
+    others = sorted(name for name in names if name not in _METHODS)
     looks = _METHODS | {name: spare[i % len(spare)] for i, name in enumerate(others)}
     return {name: {"color": looks[name][0], "linestyle": looks[name][1]} for name in names}
 

@@ -16,8 +16,9 @@ def get_config(variant: str = "") -> ConfigDict:
     config.experiment = "mapping"
     config.simulator.subjects = 6
     # These trials are not centred on events, so every shift of one is a new example.
-    config.mapper.update(shift=32, noise=0.5, steps=400, round_steps=50)
-    config.symmetric.update(shift=32, noise=0.5, steps=300, round_steps=50)
+    # A mapper is scored on its own patient alone, so it has no use for the other hemisphere.
+    config.mapper.update(shift=32, mirror=0.0, noise=0.5, steps=400, round_steps=50)
+    config.symmetric.update(shift=32, mirror=0.0, noise=0.5, steps=300, round_steps=50)
     if variant == "quick":
         config.simulator.update(subjects=2, trial_scale=0.5)
         config.mapper.update(hidden=200)

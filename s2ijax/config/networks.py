@@ -18,6 +18,13 @@ class Stage(Training):
         least=0,
         traced=True,
     )
+    mirror: float = setting(
+        0.4,
+        "The share of training trials with left and right swapped, so that a mapper serves both.",
+        least=0,
+        most=1,
+        traced=True,
+    )
     shift: int = setting(
         16, "Training trials move by up to this many samples, within data.context.", least=0
     )
@@ -59,5 +66,6 @@ class Cnn(Training):
         "The most (mapper, trial) pairs in a fold's training set. More are sampled down to it.",
         least=1,
     )
-    learning_rate: float = 2e-3
-    steps: int = 800
+    learning_rate: float = 3e-3
+    steps: int = 1000
+    round_steps: int = 200

@@ -19,7 +19,7 @@ class Pooled(Training):
     blocks: int = setting(3, "Residual blocks. Each reaches twice as far as the last.", least=0)
     ensemble: int = setting(1, "Networks, from different seeds, to average.", least=1)
     mapping_weight: float = setting(
-        1.0, "The weight of the intracranial error in the loss.", least=0, traced=True
+        6.0, "The weight of the intracranial error in the loss.", least=0, traced=True
     )
     hard_weight: float = setting(
         0.2, "The weight of the loss that dwells on the hardest negatives.", least=0, traced=True
@@ -38,7 +38,7 @@ class Pooled(Training):
         0.6, "The weight, against the network's, of the matched filter found for a new person."
     )
     learning_rate: float = 4e-3
-    weight_decay: float = 0.1
+    weight_decay: float = 0.3
     steps: int = 1200
     round_steps: int = 200
     patience: int = 0

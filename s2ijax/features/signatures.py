@@ -25,13 +25,18 @@ class Signatures(NamedTuple):
     waveform: Float[np.ndarray, "discharges time"]
 
 
+def emphasised(x: Float[np.ndarray, "*rows time"]) -> Float[np.ndarray, "*rows time-1"]:
+    """`x` pre-whitened and tapered, which favours sharp waves near its centre."""
+    taper = np.hanning(x.shape[-1] + 1)[1:-1].astype(np.float32)
+    return (x[..., 1:] - PREWHITEN * x[..., :-1]) * taper
+
+
 def signatures(
     scalp: Float[np.ndarray, "discharges channels time"],
     ieeg: Float[np.ndarray, "discharges contacts time"],
 ) -> Signatures:
     """The signatures of one subject's discharges, each centred in its window."""
-    taper = np.hanning(ieeg.shape[-1] + 1)[1:-1].astype(np.float32)
-    x, s = ((v[..., 1:] - PREWHITEN * v[..., :-1]) * taper for v in (scalp, ieeg))
+    x, s = emphasised(scalp), emphasised(ieeg)
     contacts = np.linalg.eigh(s @ s.swapaxes(1, 2))[1][..., -1]
     source = np.einsum("nk,nkt->nt", contacts, s)
     gram = np.einsum("nj,nk,n->jk", contacts, contacts, np.sum(source**2, axis=1))

@@ -15,8 +15,9 @@ import optax
 from flax import struct
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray, Scalar
 
-from s2ijax.config.networks import Mapper as MapperSettings
+from s2ijax.config.data import Data
 from s2ijax.data.cohort import Subject
+from s2ijax.features.mirror import contact_partners, mirror_matrix
 from s2ijax.methods import inputs
 from s2ijax.methods.base import Job
 from s2ijax.models.autoencoders import AsymmetricAutoencoder, SymmetricAutoencoder
@@ -36,9 +37,28 @@ class Pairs(struct.PyTreeNode):
         return self.scalp.shape[-1] - 2 * self.margin
 
     def cut(self, wide: Array, rows: Int[Array, " batch"], shifts: Any = 0) -> Array:
-        """Flattened trials of `wide`."""
         starts = jnp.broadcast_to(self.margin + shifts, rows.shape)
-        return inputs.crop(wide, rows, starts, self.n_times).reshape(len(rows), -1)
+        return inputs.crop(wide, rows, starts, self.n_times)
+
+
+class Mirror(struct.PyTreeNode):
+    """How a subject's trials look from the other hemisphere, and the share that are shown so."""
+
+    share: float
+    scalp: Float[Array | np.ndarray, "channels channels"]
+    partners: Int[Array | np.ndarray, " contacts"]
+    seen: Bool[Array | np.ndarray, " contacts"]
+
+
+def _mirror(subject: Subject, names: Data, share: float) -> Mirror:
+    channels, mask = subject.scalp.wide.shape[1], subject.contact_mask
+    if share:
+        partners = contact_partners(names.contacts)
+        seen = mask & mask[partners] & (partners >= 0)
+        if seen.any():
+            samples = subject.scalp.trials[..., ::8].swapaxes(1, 2).reshape(-1, channels)
+            return Mirror(share, mirror_matrix(names.channels, samples), partners, seen)
+    return Mirror(0.0, np.eye(channels), np.arange(len(mask)), mask)
 
 
 class AsymmetricTask(Task):
@@ -47,6 +67,7 @@ class AsymmetricTask(Task):
     train: Rows
     valid: Rows
     contacts: Bool[Array | np.ndarray, " contacts"]
+    mirror: Mirror
     squash: float
     shift: int
     """The settings' shift, or less if the subject's trials lack the context for it."""
@@ -55,36 +76,44 @@ class AsymmetricTask(Task):
         outputs = data.ieeg.shape[1] * data.n_times
         return AsymmetricAutoencoder(self.settings.hidden, outputs, self.settings.precision)
 
-    def prepare(self, scalp: Array) -> Array:
+    def prepare(self, scalp: Float[Array, "batch channels time"]) -> Array:
         """What the trained stage is given."""
-        return scalp
+        return scalp.reshape(len(scalp), -1)
 
     def init(self, key: PRNGKeyArray, data: Pairs) -> Variables:
         return self.model(data).init(key, self.prepare(data.cut(data.scalp, self.train.index[:1])))
 
-    def errors(self, variables: Variables, scalp: Array, ieeg: Array, data: Pairs) -> Array:
-        """Each trial's mean error over the subject's real contacts."""
-        logits = self.model(data).apply(variables, self.prepare(scalp))
+    def errors(
+        self, variables: Variables, scalp: Array, ieeg: Array, seen: Any, data: Pairs
+    ) -> Float[Array, " batch"]:
+        """Each trial's mean error over the contacts that are `seen`."""
+        logits = self.model(data).apply(variables, self.prepare(scalp)).reshape(ieeg.shape)
         target = jax.nn.sigmoid(ieeg / self.squash)
         if self.settings.loss == "mse":
             error = (jax.nn.sigmoid(logits) - target) ** 2
         else:
             error = optax.sigmoid_binary_cross_entropy(logits, target)  # Eq. 7
-        return error @ jnp.repeat(self.contacts / self.contacts.sum(), data.n_times) / data.n_times
+        return jnp.sum(error.mean(axis=-1) * seen, axis=-1) / jnp.maximum(seen.sum(axis=-1), 1)
 
     def loss(self, variables: Variables, key: PRNGKeyArray, data: Pairs) -> Scalar:
-        size = self.settings.batch_size
-        k_rows, k_shift, k_noise = jax.random.split(key, 3)
+        size, mirror = self.settings.batch_size, self.mirror
+        k_rows, k_shift, k_mirror, k_noise = jax.random.split(key, 4)
         rows = self.train.draw(k_rows, size)
         shifts = jax.random.randint(k_shift, (size,), -self.shift, self.shift + 1)
-        scalp = data.cut(data.scalp, rows, shifts)
+        scalp, ieeg = data.cut(data.scalp, rows, shifts), data.cut(data.ieeg, rows, shifts)
+
+        mirrored = jax.random.uniform(k_mirror, (size, 1, 1)) < mirror.share
+        scalp = jnp.where(mirrored, mirror.scalp @ scalp, scalp)
+        ieeg = jnp.where(mirrored, ieeg[:, mirror.partners], ieeg)
+        seen = jnp.where(mirrored[:, 0], mirror.seen, self.contacts)
+
         scalp += self.settings.noise * jax.random.normal(k_noise, scalp.shape)
-        return self.errors(variables, scalp, data.cut(data.ieeg, rows, shifts), data).mean()
+        return self.errors(variables, scalp, ieeg, seen, data).mean()
 
     def validate(self, variables: Variables, data: Pairs) -> dict[str, Scalar]:
         def score(rows: Array) -> dict[str, Array]:
             scalp, ieeg = data.cut(data.scalp, rows), data.cut(data.ieeg, rows)
-            return {"loss": self.errors(variables, scalp, ieeg, data)}
+            return {"loss": self.errors(variables, scalp, ieeg, self.contacts, data)}
 
         return self.valid.mean(score)
 
@@ -102,7 +131,8 @@ class SymmetricTask(AsymmetricTask):
         return _centred(_first_stage(self.first, scalp, self.settings.precision))
 
 
-def _first_stage(variables: Variables, x: Array, precision: str = "float32") -> Array:
+def _first_stage(variables: Variables, scalp: Array, precision: str = "float32") -> Array:
+    x = scalp.reshape(len(scalp), -1)
     hidden, outputs = variables["params"]["decoder"]["kernel"].shape
     return jnp.asarray(AsymmetricAutoencoder(hidden, outputs, precision).apply(variables, x))
 
@@ -114,7 +144,7 @@ def _centred(logits: Array) -> Array:
 
 @jax.jit
 def _estimate(stages: dict[str, Variables], scalp: Array) -> Array:
-    logits = _first_stage(stages["aae"], scalp.reshape(len(scalp), -1))
+    logits = _first_stage(stages["aae"], scalp)
     if "symmetric" in stages:
         params = stages["symmetric"]["params"]
         model = SymmetricAutoencoder(len(params["encoder"]["bias"]), tied="decoder" not in params)
@@ -164,17 +194,20 @@ def fit_mappers(jobs: Sequence[Job], trainer: Trainer, symmetric: bool) -> list[
     margin = max(max(j.settings.mapper.shift, j.settings.symmetric.shift) for j in jobs)
     data, rows = stack_pairs(subjects, margin)
     longest = max(map(len, subjects.values()))
-    wanted = [(job, subject) for job in jobs for subject in job.subjects]
+    # Folds share their subjects' mappers, so each is set up once.
+    unique = {(j.variant("mapper", "symmetric"), s.key): (j, s) for j in jobs for s in j.subjects}
+    wanted = list(unique.values())
+    mirror = functools.cache(_mirror)
 
     def arguments(job: Job, subject: Subject, stage: Any) -> dict[str, Any]:
-        first: MapperSettings = job.settings.mapper
         valid = inputs.held_out(subject, stage.validation, job.settings.seed)
         return {
             "settings": stage,
             "train": Rows.padded(rows[subject.key][~valid], longest),
             "valid": Rows.padded(rows[subject.key][valid], int(stage.validation * longest) + 1),
             "contacts": subject.contact_mask,
-            "squash": first.squash,
+            "mirror": mirror(subject, job.settings.data, stage.mirror),
+            "squash": job.settings.mapper.squash,
             "shift": min(stage.shift, inputs.usable_context(subject.scalp)),
         }
 
@@ -195,14 +228,14 @@ def fit_mappers(jobs: Sequence[Job], trainer: Trainer, symmetric: bool) -> list[
         stages["symmetric"] = trainer.fit("symmetric", members, data)
 
     units = {key: inputs.ieeg_amplitude(s) * s.contact_mask for key, s in subjects.items()}
-    mappers = (
-        FittedMapper(
+    mappers = {
+        key: FittedMapper(
             {
                 "stages": {name: fitted[i].variables for name, fitted in stages.items()},
                 "microvolts": (job.settings.mapper.squash * units[s.key]).astype(np.float32),
             },
             diverged=any(fitted[i].diverged for fitted in stages.values()),
         )
-        for i, (job, s) in enumerate(wanted)
-    )
-    return [[next(mappers) for _ in job.subjects] for job in jobs]
+        for i, (key, (job, s)) in enumerate(unique.items())
+    }
+    return [[mappers[j.variant("mapper", "symmetric"), s.key] for s in j.subjects] for j in jobs]

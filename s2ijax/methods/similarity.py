@@ -4,6 +4,7 @@ import numpy as np
 from jaxtyping import Float
 
 from s2ijax.data.cohort import Windows
+from s2ijax.features.signatures import emphasised
 from s2ijax.methods import inputs
 
 
@@ -11,7 +12,8 @@ def profile(scalp: Windows) -> dict[str, np.ndarray]:
     """The summaries that people are compared by: the mean trial and the channel covariance."""
     trials = inputs.scaled(scalp, inputs.amplitude(scalp))
     covariance = np.tensordot(trials, trials, ((0, 2), (0, 2))) / (len(trials) * trials.shape[-1])
-    return {"mean_trial": trials.mean(axis=0), "covariance": covariance}
+    # What is left of the background in a mean is slow and everywhere; a discharge is neither.
+    return {"mean_trial": emphasised(trials.mean(axis=0)), "covariance": covariance}
 
 
 def correlations(

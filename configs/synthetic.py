@@ -14,7 +14,7 @@ def get_config(variant: str = "") -> ConfigDict:
     s2ijax.check_variant(variant, "quick")
     config = s2ijax.default_config()
     config.experiment = "synthetic"
-    config.cnn.update(steps=300, round_steps=25)
+    config.cnn.update(steps=150, round_steps=25)
     if variant == "quick":
         config.synthetic.update(snrs=(-15.0, -5.0, 5.0), trials=400, repeats=2)
         config.cnn.update(steps=100)

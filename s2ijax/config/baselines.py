@@ -16,8 +16,9 @@ def _require(key: str, values: tuple[float, ...]) -> None:
 class Tf(Section):
     window: int = setting(16, "Samples in the spectrogram's Hann window.", least=2)
     overlap: float = setting(0.5, "The share of a window that the next covers.", least=0, below=1)
+    # Above 1 the weights shrink so far that the intercept alone decides the class.
     penalties: tuple[float, ...] = setting(
-        (30.0, 10.0, 3.0, 1.0, 0.3, 0.1, 0.03, 0.01, 0.003, 0.001),
+        (1.0, 0.3, 0.1, 0.03, 0.01, 0.003, 0.001),
         "L2 penalties a trial for the logistic regression. One is chosen on training subjects.",
         above=0,
     )

@@ -38,16 +38,16 @@ class MapperChoice:
 
     def verdict(self) -> str:
         settings = self.scores.statistics
-        gain = mean_interval(self.gain[:, 0], settings.confidence)
+        gain = mean_interval(100 * self.gain[:, 0], settings.confidence)
         p = float(sign_flip_test(self.gain[None, :, 0], settings.permutations)[0])
         best = np.count_nonzero(self.accuracy[:, 0] == self.accuracy.max(axis=1))
         finding = "is not shown to differ from"
         if self.scores.significant(p):
             finding = "does better than" if gain.value > 0 else "does worse than"
         return (
-            f"The most correlated subject's mapper {finding} one picked at random: accuracy "
-            f"changes by {in_words(gain, '+.1%')}, p {'= ' * (p >= 0.001)}{number(p, 'p')}. "
-            f"It is the best of {self.gain.shape[1]} for {best} of {len(self.gain)} subjects."
+            f"The most correlated subject's mapper {finding} one picked at random: in points "
+            f"of accuracy, {in_words(gain, '+.1f')}, p {'= ' * (p >= 0.001)}{number(p, 'p')}. "
+            f"In {best} of {len(self.gain)} subjects, no other mapper beats it."
         )
 
     def blocks(self) -> list[Block]:
@@ -60,14 +60,15 @@ class MapperChoice:
         ]
         columns = {
             "Correlation": self.correlation[:, 0].tolist(),
-            "Accuracy through it": self.accuracy[:, 0].tolist(),
+            "Accuracy": self.accuracy[:, 0].tolist(),
             "Mean of mappers": self.accuracy.mean(axis=1).tolist(),
             "Best, in hindsight": self.accuracy.max(axis=1).tolist(),
             "Ensemble": self.ensemble.column("accuracy"),
             "Spearman's ρ": ranks,
         }
         closest = [row[0] for row in self.names]
-        means = (mean_interval(c, self.scores.statistics.confidence) for c in columns.values())
+        confidence = self.scores.statistics.confidence
+        means = (mean_interval(column, confidence, (-1, 1)) for column in columns.values())
         rows = zip(self.scores.subjects, closest, *columns.values(), strict=True)
         return Table(
             "mapper_choice",
@@ -97,8 +98,8 @@ class MapperChoice:
             pairs.plot(r[:, 1:].ravel(), points[:, 1:].ravel(), ".", c=style.GREY, label="Others")
             pairs.plot(r[:, 0], points[:, 0], "D", ms=3.5, color=style.VERMILION, label="Closest")
             pairs.set_xlabel("Correlation with the mapper's subject (r)")
-            pairs.set_ylabel("Accuracy over the subject's mean (points)")
-            pairs.legend()
+            pairs.set_ylabel("Accuracy − the subject's mean (points)")
+            figure.legend(loc="outside upper center", ncols=2)
             confidence = self.scores.statistics.confidence
             mean, low, high = np.transpose([mean_interval(own, confidence) for own in points.T])
             places = np.arange(1, len(mean) + 1)

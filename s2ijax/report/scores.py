@@ -21,7 +21,7 @@ DESCRIPTIONS = {
     "tf": "Spectrogram, logistic regression",
     "aae_cnn": "One-stage mapper of the closest subject, CNN",
     "asae_cnn": "The paper's method: two-stage mapper, CNN",
-    "asae_ensemble": "The same, averaged over all mappers",
+    "asae_ensemble": "The paper's networks, averaged over all mappers",
     "scalp_cnn": "The CNN on scalp EEG, with no mapping",
     "ieeg_cnn": "The ceiling: the CNN on true intracranial EEG",
     "pooled": "One network for all training subjects",
@@ -149,7 +149,7 @@ def confusion_table(scores: Scores) -> Table:
     )
 
 
-def _percent(fraction: float, position: int) -> str:
+def _percent(fraction: float, position: float) -> str:
     return f"{100 * fraction:g}"
 
 
@@ -211,7 +211,8 @@ def roc_figure(scores: Scores) -> Figure:
                 label = f"{method} (AUC {metrics.auc(labels, p):.2f})"
                 roc.plot(*roc_curve(labels, p)[:2], label=label, **looks[method])
                 shares, recall, _ = precision_recall_curve(labels, p, drop_intermediate=True)
-                precision.plot(recall[:-1], shares[:-1], **looks[method])
+                steady = recall >= 0.02  # below it, a handful of trials decide the precision
+                precision.plot(recall[steady], shares[steady], **looks[method])
             bins = metrics.reliability(labels, p)
             enough = bins.trials >= 10
             calibration.plot(

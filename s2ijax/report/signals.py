@@ -4,7 +4,6 @@ import matplotlib.figure
 import numpy as np
 from jaxtyping import Float
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
 
 from s2ijax.evaluation.cohort import ILLUSTRATIONS
 from s2ijax.report import style
@@ -58,9 +57,10 @@ def _mean_discharges(cohort: Described, shown: list[int]) -> Figure:
                 if signal == "ieeg":
                     present = cohort["contact_mask"][subject]
                     traces, names = traces[present], cohort["contacts"][present]
-                gap = MaxNLocator(1).tick_values(0, np.abs(means[shown]).max() / 2 or 1)[1]
+                gap = float(f"{np.abs(means[shown]).max() or 1:.1g}")
                 _stack(axes, milliseconds(cohort), traces / gap, names.tolist(), colour)
-                axes.set_title(f"{cohort['subjects'][subject]}\n{title}, {gap:g} µV a row")
+                name = style.short(cohort["subjects"][subject])
+                axes.set_title(f"{name}\n{title}\n{gap:g} µV a row")
         figure.supxlabel(TIME)
 
     return Figure(
@@ -69,7 +69,7 @@ def _mean_discharges(cohort: Described, shown: list[int]) -> Figure:
         draw,
         "The subjects whose mean discharge is largest and smallest on the scalp, after the paper's "
         "Figure 1. Positive is up. Note the two scales.",
-        height=4.0,
+        height=4.4,
     )
 
 
@@ -82,7 +82,7 @@ def _stack(
 ) -> None:
     axes.plot(time, np.arange(len(traces)) - traces.T, color=colour, lw=0.8)
     axes.set_yticks(range(len(traces)), names, size=min(7, 200 / max(len(names), 1)))
-    axes.invert_yaxis()
+    axes.set_ylim(len(traces) + 0.5, -1.5)
     axes.tick_params(axis="y", length=0)
     axes.spines["left"].set_visible(False)
 
@@ -98,7 +98,8 @@ def _examples(cohort: Described, shown: list[int]) -> Figure:
                 if signal == "ieeg":
                     traces = traces[cohort["contact_mask"][subject]]
                 else:
-                    axes.set_title(f"{cohort['subjects'][subject]}\n{ILLUSTRATIONS[which]}")
+                    name = style.short(cohort["subjects"][subject])
+                    axes.set_title(f"{name}\n{ILLUSTRATIONS[which]}")
                 axes.plot(milliseconds(cohort), traces.T, color=colour, lw=0.5, alpha=0.75)
             row[0].set_ylabel(f"{title} (µV)")
         figure.align_ylabels()

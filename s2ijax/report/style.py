@@ -72,9 +72,14 @@ def panels(figure: Figure, count: int, columns: int, **options: Any) -> list[Axe
     return grid[:count]
 
 
+def short(name: str) -> str:
+    """A name that fits over a narrow panel."""
+    return name if len(name) <= 20 else f"{name[:9]}…{name[-10:]}"
+
+
 def name_ticks(axis: Axis, names: Sequence[str], most: int = 36) -> None:
     """Name the positions 0, 1, ... of an axis, skipping some if there are too many to read."""
     every = -(-len(names) // most)
-    labels = [name if len(name) <= 20 else f"{name[:9]}…{name[-10:]}" for name in names[::every]]
+    labels = [short(name) for name in names[::every]]
     upright = isinstance(axis, XAxis) and sum(map(len, labels)) > 40
     axis.set_ticks(range(0, len(names), every), labels, rotation=90 if upright else 0)

@@ -39,7 +39,7 @@ def synthetic_page(folder: Path) -> Page:
     answer = [
         f"Trained on {TRAINED_ON}, the CNN does best on {best}, which is "
         f"{'' if best == closest else 'not '}the signal most correlated with it "
-        f"(r = {results[best]['correlation']:.2f}).",
+        f"(r = {results[best]['correlation']:z.2f}).",
         f"Mean accuracy over all noise levels: {ranking}, against "
         f"{results[TRAINED_ON]['accuracy']:.1%} on {TRAINED_ON} itself. The paper reports x4 as "
         "the highest and x3 as the lowest.",
@@ -102,7 +102,7 @@ def _signal_figure(results: Results) -> Figure:
             n = np.arange(1, len(own["signal"]) + 1)
             axes.plot(n, results[TRAINED_ON]["signal"], color="#C8C8C8", lw=0.8)
             axes.plot(n, own["signal"], color=colour)
-            axes.set_title(f"{name}: {what} (r = {own['correlation']:.2f})", loc="left")
+            axes.set_title(f"{name}: {what} (r = {own['correlation']:z.2f})", loc="left")
         figure.supxlabel("Sample n")
         figure.supylabel("Amplitude, before scaling to the SNR")
 

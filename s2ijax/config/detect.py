@@ -8,6 +8,10 @@ from s2ijax.config.schema import Section, setting
 @dataclasses.dataclass(frozen=True)
 class Detect(Section):
     hop: int = setting(4, "Samples from one scanned window to the next.", least=1)
+    stride: int = setting(3, "One window in this many is scored first. 1: all are.", least=1)
+    promising: float = setting(
+        0.15, "The share of those first windows whose neighbours are scored too.", least=0, most=1
+    )
     separation: float = setting(0.3, "The least time between two events, in seconds.", above=0)
     survey_minutes: float = setting(
         20.0, "The most of a recording, evenly spread, that a model adapts to.", least=1
@@ -28,7 +32,7 @@ class Detect(Section):
         3, "Groups of training subjects, each held out once to calibrate a saved model.", least=2
     )
     chunk: int = setting(
-        512, "Windows scored at once. It changes nothing beyond rounding.", least=1, free=True
+        1024, "Windows scored at once. It changes nothing beyond rounding.", least=1, free=True
     )
     review_traces: int = setting(
         4000,
@@ -36,3 +40,8 @@ class Detect(Section):
         least=1,
         free=True,
     )
+
+    @property
+    def step(self) -> int:
+        """Samples between the windows that are scored first."""
+        return self.hop * self.stride

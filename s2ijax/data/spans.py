@@ -1,5 +1,6 @@
-"""Choosing stretches of a continuous signal, and tiling them with windows."""
+"""Choosing stretches of a continuous signal, tiling them with windows, and stitching those."""
 
+import bisect
 import dataclasses
 import itertools
 import math
@@ -27,6 +28,23 @@ class Excerpt:
 
     def read(self, start: int, stop: int) -> Float[np.ndarray, "channels time"]:
         return self.whole.read(start, stop)
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class _Held:
+    sfreq: float
+    spans: Spans
+    values: list[np.ndarray]
+
+    def read(self, start: int, stop: int) -> Float[np.ndarray, "channels time"]:
+        index = bisect.bisect_right(self.spans, start, key=lambda span: span[0]) - 1
+        origin = self.spans[index][0]
+        return self.values[index][:, start - origin : stop - origin]
+
+
+def held(signal: Signal) -> Signal:
+    """A short signal in memory, for several passes over it."""
+    return _Held(signal.sfreq, signal.spans, [signal.read(*span) for span in signal.spans])
 
 
 def minutes(signal: Signal) -> float:
@@ -85,3 +103,29 @@ def tile(
     wide = sliding_window_view(values, width, axis=1)[:, :: centres.step].swapaxes(0, 1)
     onset = np.arange(centres.start, centres.stop, centres.step) / signal.sfreq
     return Windows(wide, context, np.full(len(centres), ""), onset, aligned=False)
+
+
+class Stitcher:
+    """The tapered mean of overlapping windows, given out as soon as no later window adds to it."""
+
+    def __init__(self, n_times: int, hop: int) -> None:
+        self._taper, self._hop = np.hanning(n_times + 2)[1:-1].astype(np.float32), hop
+        self._pending: tuple[np.ndarray, np.ndarray] | None = None
+
+    def add(
+        self, windows: Float[np.ndarray, "windows contacts n_times"], last: bool
+    ) -> Float[np.ndarray, "contacts time"]:
+        """The samples from the first window's start to the next call's, or to the very end."""
+        count, contacts, n_times = windows.shape
+        done = count * self._hop
+        total = np.zeros((done + n_times - self._hop, contacts), np.float32)
+        weight = np.zeros((len(total), 1), np.float32)
+        if self._pending:
+            total[: n_times - self._hop], weight[: n_times - self._hop] = self._pending
+        # Backwards, so that each sample adds its windows in time order however they are divided.
+        for time in reversed(range(n_times)):
+            rows = slice(time, time + done, self._hop)
+            total[rows] += self._taper[time] * windows[..., time]
+            weight[rows] += self._taper[time]
+        self._pending = total[done:], weight[done:]
+        return (total / weight)[: None if last else done].T

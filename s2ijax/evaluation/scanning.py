@@ -9,14 +9,14 @@ from tqdm import tqdm
 
 from s2ijax.config.settings import Settings
 from s2ijax.data.cohort import Signal, Subject
-from s2ijax.data.spans import excerpt, minutes
+from s2ijax.data.spans import minutes
 from s2ijax.errors import InputError, suggest
 from s2ijax.evaluation.events import Outcome, figures, match
 from s2ijax.evaluation.results import Evaluation
 from s2ijax.evaluation.splits import Fold
 from s2ijax.methods import METHODS
 from s2ijax.methods.base import Method
-from s2ijax.methods.scan import adapt, scan, scannable
+from s2ijax.methods.scan import Scanner, scannable
 
 logger = logging.getLogger(__name__)
 
@@ -38,10 +38,10 @@ def check_scan(settings: Settings, methods: Sequence[str], key: str) -> None:
                 f"config.{key}: {method} {_CANNOT_SCAN[method]}, so it cannot scan a scalp "
                 "recording. Choose another, such as pooled."
             )
-    if set(methods) & set(settings.methods) and settings.detect.hop > settings.data.n_times:
+    if set(methods) & set(settings.methods) and settings.detect.step > settings.data.n_times:
         raise InputError(
-            f"config.detect.hop is {settings.detect.hop}, which would skip samples. "
-            f"It must be at most config.data.n_times ({settings.data.n_times})."
+            f"config.detect.hop times config.detect.stride is {settings.detect.step}, which would "
+            f"skip samples. It must be at most config.data.n_times ({settings.data.n_times})."
         )
 
 
@@ -52,10 +52,10 @@ def scan_subject(model: Method, subject: Subject) -> Outcome | None:
     for recording in sorted(subject.recordings, key=lambda own: -minutes(own.scalp)):
         whole = scannable(recording.scalp, settings)
         # The model adapts to the recording itself, even where only a part of it is scored.
-        part = scannable(excerpt(whole, left, settings.data.n_times), settings)
+        part = scannable(whole, settings, left)
         if not part.spans:
             continue
-        peaks = scan(adapt(model, whole)[0], part, settings)
+        peaks = Scanner.adapted(model, whole).scan(part)
         discharges = _inside(recording.discharges, part)
         hit = match(peaks.sample / part.sfreq, peaks.score, discharges, settings.detect.tolerance)
         outcomes.append(Outcome(peaks.score, hit, len(discharges), minutes(part)))

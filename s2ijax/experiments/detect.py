@@ -26,9 +26,8 @@ from s2ijax.data.spans import gaps, minutes
 from s2ijax.data.stream import Stream
 from s2ijax.errors import InputError, suggest
 from s2ijax.files import replacing, write_json, write_text, write_tsv
-from s2ijax.methods.base import Predictor
 from s2ijax.methods.detector import Detector, load_model
-from s2ijax.methods.scan import Peaks, Sink, adapt, scan, scannable
+from s2ijax.methods.scan import Peaks, Scanner, Sink, scannable
 from s2ijax.report.detections import COLUMNS, LABEL, Detections
 from s2ijax.report.review import review_page
 
@@ -47,23 +46,20 @@ _SHORT_MINUTES = 1.0
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class _Opened:
-    """A recording, and the model's predictor for it."""
+    """A recording, and the model as adapted to it."""
 
     detector: Detector
     stream: Stream
     signal: Signal
     """The part of `stream` that can be scanned."""
-    predictor: Predictor
-    largest: float
-    """The largest estimate in the survey, in µV."""
+    scanner: Scanner
 
     @property
     def length(self) -> int:
         return max(first_sample(self.stream.duration, self.stream.sfreq), self.signal.spans[-1][1])
 
     def scan(self, sink: Sink) -> Peaks:
-        settings = self.detector.method.settings
-        quiet = None if settings.execution.progress else True
+        quiet = None if self.scanner.settings.execution.progress else True
         total, scale = self.length, 1 / self.stream.sfreq
         shape = "scanning {percentage:3.0f}%|{bar}| {n:.0f} of {total:.0f} s, {remaining} left"
         with tqdm(
@@ -74,7 +70,7 @@ class _Opened:
                 sink(start, values)
                 bar.update(start - bar.n)
 
-            return scan(self.predictor, self.signal, settings, advance)
+            return self.scanner.scan(self.signal, advance)
 
 
 def detect(
@@ -198,9 +194,7 @@ def _open(detector: Detector, recording: Readable) -> _Opened:
         )
         logger.warning("%s", source.notes[-1])
         stream = dataclasses.replace(stream, source=source)
-    predictor, survey = adapt(detector.method, signal)
-    largest = np.abs(np.asarray(predictor(survey).ieeg)).max()
-    return _Opened(detector, stream, signal, predictor, float(largest))
+    return _Opened(detector, stream, signal, Scanner.adapted(detector.method, signal))
 
 
 def _detect_file(
@@ -237,7 +231,7 @@ def _scan_to_edf(opened: _Opened, path: Path) -> Peaks:
         estimate_labels(opened.detector.method.settings.data.contacts),
         opened.stream.sfreq,
         opened.length,
-        min(2 ** math.ceil(math.log2(max(_HEADROOM * opened.largest, 1))), 2**23),
+        min(2 ** math.ceil(math.log2(max(_HEADROOM * opened.scanner.largest, 1))), 2**23),
         opened.detector.origin(),
         opened.stream.meas_date,
         gaps(opened.signal.spans, opened.length),

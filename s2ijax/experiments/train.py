@@ -22,7 +22,7 @@ from s2ijax.methods.detector import Calibration, Detector, load_model, save_dete
 from s2ijax.report.curves import learning_curves
 from s2ijax.report.events import event_answer, event_blocks
 from s2ijax.report.page import Page, Section, write_page
-from s2ijax.report.scores import Scores, accuracy_table, summary_table
+from s2ijax.report.scores import Scores, subjects_figure, summary_table
 
 logger = logging.getLogger(__name__)
 
@@ -120,7 +120,7 @@ def _page(folder: Path) -> Page:
     ]
     sections = [
         Section("Continuous recordings", event_blocks(scores, settings.detect)),
-        Section("Trials", [summary_table(scores), accuracy_table(scores)]),
+        Section("Trials", [summary_table(scores), subjects_figure(scores)]),
         Section("Networks", [learning_curves(networks, "learning_curves")] if networks else []),
     ]
     return Page("A detector for new recordings", [text for text in answer if text], sections)

@@ -21,6 +21,13 @@ TASK = "detecting discharges"
 _SIGNAL = ("channels", "contacts", "sfreq", "l_freq", "h_freq", "n_times", "context")
 """The part of `config.data` that a model fixes. The rest describes files, and may name people."""
 _RUN = ("experiment", "methods", "protocols", "data", "simulator", "execution")
+_SECTIONS = {
+    "pooled": ("pooled",),
+    "linear": ("linear",),
+    "aae_cnn": ("mapper", "cnn"),
+    **dict.fromkeys(("asae_cnn", "asae_ensemble"), ("mapper", "symmetric", "cnn")),
+}
+"""The sections that each method reads. Any other method keeps all those of its run."""
 _DECIMALS = 6
 
 
@@ -72,11 +79,12 @@ def save_detector(path: Path, detector: Detector, keys: list[str]) -> None:
 
     Defaults are stored too, so that a later release may change them.
     """
+    every = {key.split(".")[0] for key in keys} - set(_RUN)
+    sections = ("seed", "detect", *_SECTIONS.get(detector.name, every))
     config = {
         key: value
         for key, value, rule in walk(detector.method.settings)
-        if key.removeprefix("data.") in _SIGNAL
-        or (key in keys and key.split(".")[0] not in _RUN and not rule.free)
+        if key.removeprefix("data.") in _SIGNAL or (key.split(".")[0] in sections and not rule.free)
     }
     description = {
         "method": detector.name,
@@ -86,6 +94,9 @@ def save_detector(path: Path, detector: Detector, keys: list[str]) -> None:
         "config": config,
     }
     saved.save_model(path, TASK, description, detector.method.weights)
+    # Orbax's marker of a finished write holds the folder's path. Only its presence counts.
+    for marker in path.rglob("commit_success.txt"):
+        marker.write_bytes(b"")
 
 
 def load_model(path: str | os.PathLike[str]) -> Detector:

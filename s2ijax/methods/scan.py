@@ -1,27 +1,38 @@
-"""Running any method over a continuous recording, in bounded memory."""
+"""Running any method over a continuous recording, in bounded memory.
 
+One window in every `detect.stride` is scored first, and those windows give the estimate. The others
+are scored only beside a promising one, which is where every peak that matters lies.
+"""
+
+import collections
 import dataclasses
+import functools
 import math
-from collections.abc import Callable, Iterator, Sequence
+import os
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any, Self
 
 import numpy as np
 from jaxtyping import Float, Int
 from scipy.signal import find_peaks
 from scipy.special import logit
+from threadpoolctl import threadpool_limits
 
 from s2ijax.config.settings import Settings
 from s2ijax.data.cohort import Signal, Windows
-from s2ijax.data.spans import excerpt, grid, minutes, spread, tile
+from s2ijax.data.spans import Stitcher, excerpt, grid, held, minutes, spread, tile
 from s2ijax.data.stream import cut_windows
 from s2ijax.errors import InputError
 from s2ijax.features.mirror import contact_partners
-from s2ijax.methods.base import Method, Prediction, Predictor
+from s2ijax.methods.base import Method, Predictor
 
 SURVEY = 1500
 """The windows that a model takes its label-free statistics from."""
 CANDIDATES, CANDIDATES_PER_MINUTE = 1000, 60
 """The most peaks that a model refines itself on."""
 SIDES = {-1: "left", 0: "n/a", 1: "right"}
+_WORKERS = min(os.cpu_count() or 1, 4)
 
 Sink = Callable[[int, Float[np.ndarray, "contacts time"]], object]
 """Takes the first sample and the values of each stretch of pseudo-intracranial EEG, in order."""
@@ -38,71 +49,120 @@ class Peaks:
     """A key of `SIDES`."""
 
 
-def scannable(signal: Signal, settings: Settings) -> Signal:
-    """The spans that hold a window wherever the grid falls."""
-    return excerpt(signal, math.inf, _shortest(settings))
+def scannable(signal: Signal, settings: Settings, most_minutes: float = math.inf) -> Signal:
+    """The spans that hold a window wherever the grid falls, or an evenly spread part of them."""
+    return excerpt(signal, most_minutes, settings.data.n_times + settings.detect.step - 1)
 
 
-def _shortest(settings: Settings) -> int:
-    return settings.data.n_times + settings.detect.hop - 1
+@dataclasses.dataclass(frozen=True, eq=False)
+class Scanner:
+    """A model that has adapted to one recording."""
 
+    predictor: Predictor
+    settings: Settings
+    promising: float
+    """A window that scores above this has its neighbours scored too."""
+    largest: float
+    """The largest estimate in the survey, in µV."""
 
-def adapt(model: Method, signal: Signal) -> tuple[Predictor, Windows]:
-    """The predictor for a recording's person, and the survey of windows that it was fitted to."""
-    data, detect = model.settings.data, model.settings.detect
-    part = excerpt(signal, detect.survey_minutes, _shortest(model.settings))
-    centres = np.concatenate([grid(span, data.n_times, detect.hop) for span in part.spans])
-    centres = centres[spread(len(centres), SURVEY)]
-    survey = cut_windows(signal, centres, data.n_times, data.context, aligned=False)
-    predictor = model.adapt(survey)
-    if model.refines:
-        peaks = scan(predictor, part, model.settings)
+    @classmethod
+    def adapted(cls, model: Method, signal: Signal) -> Self:
+        """Adapt to a `scannable` signal, from a bounded part of it and without labels."""
+        data, detect = model.settings.data, model.settings.detect
+        part = held(scannable(signal, model.settings, detect.survey_minutes))
+        centres = np.concatenate([grid(span, data.n_times, detect.hop) for span in part.spans])
+        centres = centres[spread(len(centres), SURVEY)]
+        survey = cut_windows(part, centres, data.n_times, data.context, aligned=False)
+        scanner = cls._surveyed(model.adapt(survey), model.settings, survey)
+        if not model.refines:
+            return scanner
+        peaks = scanner.scan(part)
         count = min(CANDIDATES, math.ceil(CANDIDATES_PER_MINUTE * minutes(part)))
         best = np.sort(peaks.sample[np.argsort(-peaks.score, kind="stable")[:count]])
-        predictor = model.refine(survey, cut_windows(signal, best, data.n_times, data.context))
-    return predictor, survey
+        candidates = cut_windows(part, best, data.n_times, data.context)
+        return cls._surveyed(model.refine(survey, candidates), model.settings, survey)
 
+    @classmethod
+    def _surveyed(cls, predictor: Predictor, settings: Settings, survey: Windows) -> Self:
+        prediction = predictor(survey)
+        promising = np.quantile(log_odds(prediction.probability), 1 - settings.detect.promising)
+        largest = 0.0 if prediction.ieeg is None else np.abs(prediction.ieeg).max()
+        return cls(predictor, settings, float(promising), float(largest))
 
-def scan(
-    predictor: Predictor, signal: Signal, settings: Settings, sink: Sink | None = None
-) -> Peaks:
-    """Score a window at every hop of a `scannable` signal. No window or peak crosses a gap."""
-    n_times, hop = settings.data.n_times, settings.detect.hop
-    distance = math.ceil(settings.detect.separation * signal.sfreq / hop) + 1
-    sides, found = contact_sides(settings.data.contacts), []
-    for span in signal.spans:
-        centres = grid(span, n_times, hop)
-        score, side = np.empty(len(centres)), np.zeros(len(centres), np.int8)
-        stitcher = Stitcher(n_times, hop)
-        for rows, prediction in _predictions(predictor, signal, span, settings):
-            score[rows] = log_odds(prediction.probability)
-            if prediction.ieeg is not None:
-                side[rows] = stronger_side(prediction.ieeg, sides)
-                if sink:
-                    last = rows.stop >= len(centres)
-                    sink(centres[rows.start] - n_times // 2, stitcher.add(prediction.ieeg, last))
+    def scan(self, signal: Signal, sink: Sink | None = None) -> Peaks:
+        """Find the peaks of a `scannable` signal. No window and no peak crosses a gap."""
+        # Chunks side by side use the cores far better than each small product split over them.
+        with threadpool_limits(1, "blas"), ThreadPoolExecutor(_WORKERS) as pool:
+            found = [self._scan_span(signal, span, sink, pool) for span in signal.spans]
+        return Peaks(*map(np.concatenate, zip(*found, strict=True)))
+
+    def _scan_span(
+        self, signal: Signal, span: tuple[int, int], sink: Sink | None, pool: ThreadPoolExecutor
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        data, detect = self.settings.data, self.settings.detect
+        first, fitting = (grid(span, data.n_times, hop) for hop in (detect.step, detect.hop))
+        origin = first.start - detect.stride // 2 * detect.hop
+        centres = range(origin, origin + len(first) * detect.step, detect.hop)
+        size = detect.chunk * detect.stride
+        chunks = (
+            tile(signal, span, centres[row : row + size], data.n_times, data.context)
+            for row in range(0, len(centres), size)
+        )
+        scoring = functools.partial(self._score, fitting=fitting)
+        score, side = np.empty(len(centres)), np.empty(len(centres), np.int8)
+        stitcher = Stitcher(data.n_times, detect.step)
+        for index, (scores, sides, ieeg) in enumerate(_in_order(pool, scoring, chunks)):
+            rows = slice(index * size, (index + 1) * size)
+            score[rows], side[rows] = scores, sides
+            if sink and ieeg is not None:
+                start = first[index * detect.chunk] - data.n_times // 2
+                sink(start, stitcher.add(ieeg, last=rows.stop >= len(centres)))
+
         # Of two maxima closer than `distance`, the lower is dropped.
+        distance = math.ceil(detect.separation * data.sfreq / detect.hop) + 1
         at = find_peaks(score, distance=distance)[0]
-        sample = centres.start + np.rint(hop * (at + _vertex(score, at))).astype(int)
-        found.append((sample, score[at], side[at]))
-    return Peaks(*map(np.concatenate, zip(*found, strict=True)))
+        place, height = _vertex(score, at)
+        sample = origin + np.rint(detect.hop * place).astype(int)
+        return np.clip(sample, fitting[0], fitting[-1]), height, side[at]
 
+    def _score(self, windows: Windows, fitting: range) -> tuple[np.ndarray, np.ndarray, Any]:
+        """Each window's score and side, and the estimates of those that are scored first.
 
-def _predictions(
-    predictor: Predictor, signal: Signal, span: tuple[int, int], settings: Settings
-) -> Iterator[tuple[slice, Prediction]]:
-    data, detect = settings.data, settings.detect
-    centres = grid(span, data.n_times, detect.hop)
-    for first in range(0, len(centres), detect.chunk):
-        rows = slice(first, first + detect.chunk)
-        windows = tile(signal, span, centres[rows], data.n_times, data.context)
-        prediction = predictor(windows)
+        A window that is not scored takes the values of the nearest one that is.
+        """
+        stride = self.settings.detect.stride
+        first = np.arange(len(windows)) % stride == stride // 2
+        score, side, ieeg = self._predict(windows.take(slice(stride // 2, None, stride)))
+        score, side = score.repeat(stride), side.repeat(stride)
+        centre = np.rint(windows.onset * self.settings.data.sfreq)
+        rows = ~first & (score > self.promising) & (fitting[0] <= centre) & (centre <= fitting[-1])
+        if rows.any():
+            score[rows], side[rows], _ = self._predict(windows.take(rows))
+        return score, side, ieeg
+
+    def _predict(self, windows: Windows) -> tuple[np.ndarray, np.ndarray, Any]:
+        prediction = self.predictor(windows)
         if not np.isfinite(prediction.probability).all():
             raise InputError(
                 f"The model gives no probability near {windows.onset[0]:.0f} s. Check the signal "
                 "there, and the model's learning curves."
             )
-        yield rows, prediction
+        side = np.zeros(len(windows), int)
+        if prediction.ieeg is not None:
+            side = stronger_side(prediction.ieeg, contact_sides(self.settings.data.contacts))
+        return log_odds(prediction.probability), side, prediction.ieeg
+
+
+def _in_order(
+    pool: ThreadPoolExecutor, function: Callable[[Windows], Any], chunks: Iterable[Windows]
+) -> Iterator[Any]:
+    """Like `pool.map`, which would first read every chunk into memory."""
+    pending: collections.deque[Future[Any]] = collections.deque()
+    for chunk in chunks:
+        pending.append(pool.submit(function, chunk))
+        if len(pending) > _WORKERS:
+            yield pending.popleft().result()
+    yield from (future.result() for future in pending)
 
 
 def log_odds(probability: Float[np.ndarray, " n"]) -> Float[np.ndarray, " n"]:
@@ -110,36 +170,11 @@ def log_odds(probability: Float[np.ndarray, " n"]) -> Float[np.ndarray, " n"]:
     return logit(np.clip(np.asarray(probability, np.float64), 1e-16, 1 - 1e-16))
 
 
-def _vertex(score: np.ndarray, at: np.ndarray) -> np.ndarray:
-    """Where a parabola through each maximum and its neighbours peaks, in hops from it."""
+def _vertex(score: np.ndarray, at: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The top of a parabola through each maximum and its neighbours: a peak between two hops."""
     rise, fall = score[at] - score[at - 1], score[at] - score[at + 1]
-    return (rise - fall) / np.maximum(2 * (rise + fall), 1e-12)
-
-
-class Stitcher:
-    """The tapered mean of overlapping windows, given out as soon as no later window adds to it."""
-
-    def __init__(self, n_times: int, hop: int) -> None:
-        self._taper, self._hop = np.hanning(n_times + 2)[1:-1].astype(np.float32), hop
-        self._pending: tuple[np.ndarray, np.ndarray] | None = None
-
-    def add(
-        self, windows: Float[np.ndarray, "windows contacts n_times"], last: bool
-    ) -> Float[np.ndarray, "contacts time"]:
-        """The samples from the first window's start to the next call's, or to the very end."""
-        count, contacts, n_times = windows.shape
-        done = count * self._hop
-        total = np.zeros((done + n_times - self._hop, contacts), np.float32)
-        weight = np.zeros((len(total), 1), np.float32)
-        if self._pending:
-            total[: n_times - self._hop], weight[: n_times - self._hop] = self._pending
-        # Backwards, so that each sample adds its windows in time order however they are divided.
-        for time in reversed(range(n_times)):
-            rows = slice(time, time + done, self._hop)
-            total[rows] += self._taper[time] * windows[..., time]
-            weight[rows] += self._taper[time]
-        self._pending = total[done:], weight[done:]
-        return (total / weight)[: None if last else done].T
+    shift = (rise - fall) / np.maximum(2 * (rise + fall), 1e-12)
+    return at + shift, score[at] + shift * (rise - fall) / 4
 
 
 def contact_sides(contacts: Sequence[str]) -> Int[np.ndarray, " contacts"]:

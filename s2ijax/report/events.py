@@ -82,7 +82,9 @@ def _figure(scores: Scores, scans: Scans, settings: Detect) -> Figure:
             axes.grid(axis="y")
 
     title = f"Sensitivity against false detections, {scores.title}"
-    return Figure(f"events_{scores.protocol}", title, draw, f"The dots mark {_rate(settings)}.")
+    return Figure(
+        f"events_{scores.protocol}", title, draw, f"The dotted line is at {_rate(settings)}."
+    )
 
 
 def _table(scores: Scores, method: str, outcomes: Mapping[str, Outcome], settings: Detect) -> Table:

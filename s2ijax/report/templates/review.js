@@ -54,7 +54,7 @@ function drawTraces(canvas, group, values, range, message) {
   const [pen, width, height] = surface(canvas), { names, sides } = data.groups[group];
   if (!values) return pen.fillText(message, 4, 20);
   const left = 8 + Math.max(...names.map((name) => pen.measureText(name).width));
-  const bottom = height - 22, pitch = bottom / (names.length + 1), scale = 1.2 * pitch * gain / range;
+  const bottom = height - 22, pitch = bottom / (names.length + 2), scale = 1.2 * pitch * gain / range;
   const x = (sample) => left + (width - left - 50) * sample / (data.width - 1);
   pen.textAlign = "center";
   for (let ms = -400; ms <= 400; ms += 200) {
@@ -69,7 +69,7 @@ function drawTraces(canvas, group, values, range, message) {
   pen.fillRect(width - 45, bottom - size * scale, 2, size * scale);
   pen.fillText(`${size} µV`, width - 47, bottom + 10);
   names.forEach((name, row) => {
-    const base = pitch * (row + 1);
+    const base = pitch * (row + 1.7);
     pen.fillStyle = pen.strokeStyle = COLOURS[sides[row]];
     pen.fillText(name, 0, base);
     pen.beginPath();

@@ -26,7 +26,7 @@ class Stage(Training):
         traced=True,
     )
     shift: int = setting(
-        16, "Training trials move by up to this many samples, within data.context.", least=0
+        10, "Training trials move by up to this many samples, within data.context.", least=0
     )
 
 
@@ -35,13 +35,14 @@ class Mapper(Stage):
     """The asymmetric autoencoder."""
 
     squash: float = setting(
-        2.0,
+        5.0,
         "Targets are sigmoid(intracranial / (squash x its standard deviation)).",
         above=0,
         traced=True,
     )
-    steps: int = 120
-    round_steps: int = 20
+    weight_decay: float = 5.0
+    steps: int = 200
+    round_steps: int = 100
     batch_size: int = 64
 
 
@@ -51,8 +52,10 @@ class Symmetric(Stage):
 
     tied: bool = setting(True, "Tie the decoder to the encoder. Table 2 counts them untied.")
     hidden: int = 500
+    learning_rate: float = 2e-3
+    weight_decay: float = 1.0
     steps: int = 120
-    round_steps: int = 20
+    round_steps: int = 60
     batch_size: int = 64
 
 
@@ -66,6 +69,11 @@ class Cnn(Training):
         "The most (mapper, trial) pairs in a fold's training set. More are sampled down to it.",
         least=1,
     )
+    epochs: int = setting(
+        20,
+        "Steps and rounds are halved, up to four times, until they make no more passes than this.",
+        least=1,
+    )
     learning_rate: float = 3e-3
     steps: int = 1000
-    round_steps: int = 200
+    patience: int = 4

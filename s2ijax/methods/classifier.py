@@ -1,5 +1,6 @@
 """Training and applying the paper's CNN, on any multichannel trials."""
 
+import dataclasses
 import functools
 
 import jax
@@ -14,7 +15,7 @@ from s2ijax.methods import inputs
 from s2ijax.models.cnn import TemporalCNN
 from s2ijax.training.task import Rows, Task, Variables, pad_rows
 
-VALIDATION_ROWS = 2048
+VALIDATION_ROWS = 1536
 """More would cost as much as the training between two validations."""
 
 Labelled = tuple[Float[Array, "rows channels time"], Float[Array, " rows"]]
@@ -55,7 +56,20 @@ def cnn_tasks(settings: list[Cnn], splits: list[tuple[np.ndarray, np.ndarray]]) 
     """A task for each member's settings and its training and validation rows."""
     train = pad_rows([rows for rows, _ in splits])
     valid = pad_rows([rows[:: -(-len(rows) // VALIDATION_ROWS)] for _, rows in splits])
-    return [CnnTask(*fields) for fields in zip(settings, train, valid, strict=True)]
+    return [
+        CnnTask(_shortened(own, int(rows.count)), rows, held)
+        for own, rows, held in zip(settings, train, valid, strict=True)
+    ]
+
+
+def _shortened(settings: Cnn, rows: int) -> Cnn:
+    """A schedule that a small training set does not overfit before its first validation."""
+    passes = settings.steps * settings.batch_size / max(rows, 1)
+    # Halving keeps the number of distinct schedules, and so of compilations, small.
+    divisor = 2 ** int(np.clip(np.ceil(np.log2(passes / settings.epochs)), 0, 4))
+    round_steps = max(settings.round_steps // divisor, 1)
+    steps = max(settings.steps // divisor // round_steps, 1) * round_steps
+    return dataclasses.replace(settings, steps=steps, round_steps=round_steps)
 
 
 @functools.partial(jax.jit, static_argnums=0)

@@ -41,39 +41,54 @@ class Network(Training):
     learning_rate: float = 3e-3
     weight_decay: float = 0.05
     batch_size: int = 32
-    steps: int = 300
-    round_steps: int = 20
+    steps: int = 3000
+    round_steps: int = 200
     patience: int = 0
     validation: float = 0.11
     epochs: int = setting(
         30, "The fewest passes over the training rows. Rounds lengthen to reach it.", least=0
     )
-    hidden: tuple[int, ...] = setting((64, 32), "Units in each hidden dense layer.", least=1)
+    hidden: tuple[int, ...] = setting((128, 128), "Units in each hidden dense layer.", least=1)
     dropout: float = setting(0.2, "The share of hidden units dropped.", least=0, below=1)
+    mixup: float = setting(
+        0.5,
+        "The largest share of another segment, and of its label, blended into a training one.",
+        least=0,
+        most=0.5,
+        traced=True,
+    )
 
 
 @dataclasses.dataclass(frozen=True)
 class StftNetwork(Network):
+    """What the three models that see the spectrogram share."""
+
+    dropout: float = 0.1
     shift: bool = setting(True, "Rotate each training spectrogram by a random number of frames.")
 
 
 @dataclasses.dataclass(frozen=True)
 class PooledNetwork(StftNetwork):
     hidden: tuple[int, ...] = (64, 64, 32, 32)
-    pool: tuple[int, ...] = setting((2, 8), "The rows and columns of the max-pool.", least=1)
+    pool: tuple[int, ...] = setting((1, 24), "The rows and columns of the max-pool.", least=1)
 
     def check(self) -> None:
         if len(self.pool) != 2:
-            raise InputError(f"A pool of config.focus is {self.pool}. Give rows and columns: 2,8.")
+            raise InputError(f"A pool of config.focus is {self.pool}. Give rows and columns: 1,24.")
 
 
 @dataclasses.dataclass(frozen=True)
 class ImageNetwork(PooledNetwork):
+    steps: int = 800
+    round_steps: int = 80
     pool: tuple[int, ...] = (4, 28)
 
 
 @dataclasses.dataclass(frozen=True)
 class ConvNetwork(StftNetwork):
+    steps: int = 500
+    round_steps: int = 50
+    hidden: tuple[int, ...] = (128, 64)
     maps: tuple[int, ...] = setting((8, 16, 32, 32), "Maps in each convolution.", least=1)
     stride: int = setting(
         4, "The size and stride of the first convolution. The others are 3 x 3.", least=1, most=32
@@ -84,7 +99,7 @@ class ConvNetwork(StftNetwork):
 class Focus(Section):
     folds: int = setting(10, "Folds of the cross-validation.", least=2)
     seconds: float = setting(
-        20.0, "The length of a segment that is simulated or cut from a recording.", above=0
+        20.0, "The length of a segment that is simulated or cut from a recording.", least=1
     )
     segments: int = setting(
         15, "The most segments taken from a contact, spread evenly over a recording.", least=1

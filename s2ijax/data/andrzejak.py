@@ -3,18 +3,19 @@
 import collections
 import dataclasses
 import functools
-import io
 import re
 import warnings
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import IO, Any
 
 import numpy as np
 from jaxtyping import Float
 
 from s2ijax.data.focal import FocalSet, is_flat
+from s2ijax.data.recording import warn
 from s2ijax.errors import InputError
 
 _MAX_BYTES = 16 * 2**20
@@ -96,6 +97,7 @@ def read_published(path: Path) -> FocalSet:
             f"The files have {n_times} rows, and the published ones {layout.n_times}. "
             f"They are still read at {layout.sfreq:g} Hz."
         )
+    warn(notes)
     return FocalSet(
         np.concatenate(signals),
         layout.sfreq,
@@ -119,7 +121,7 @@ def _common_length(wheres: tuple[str, ...], signals: tuple[np.ndarray, ...]) -> 
     return usual
 
 
-_Open = Callable[[], io.BufferedIOBase]
+_Open = Callable[[], IO[Any]]
 _UNREADABLE = (OSError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error)
 
 

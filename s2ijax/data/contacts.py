@@ -11,7 +11,7 @@ from s2ijax.config.data import KINDS, Data
 from s2ijax.config.focus import Focus
 from s2ijax.data.bids import stated_kind
 from s2ijax.data.focal import FocalSet, is_flat
-from s2ijax.data.recording import open_signal
+from s2ijax.data.recording import open_signal, warn
 from s2ijax.data.stream import Stream
 from s2ijax.data.tables import Row, read_table
 from s2ijax.errors import InputError
@@ -68,9 +68,11 @@ def cut_segments(stream: Stream, n_times: int, most: int) -> Cut:
     if flat.all():
         raise InputError(f"{stream.source.name} is flat in every segment. Leave it out.")
     names = ", ".join(np.compress(flat.any(axis=1), stream.ch_names))
-    notes = [f"{stream.source.name}: left out {flat.sum()} flat segment(s) of {names}."]
+    note = f"{stream.source.name}: left out {flat.sum()} flat segment(s) of {names}."
+    notes = (note,) if names else ()
+    warn(notes)
     contact, segment = np.nonzero(~flat)
-    return Cut(signals[~flat], contact, chosen[segment] / stream.sfreq, (*notes,) if names else ())
+    return Cut(signals[~flat], contact, chosen[segment] / stream.sfreq, notes)
 
 
 def read_labelled(path: Path, data: Data, focus: Focus) -> FocalSet:
@@ -118,6 +120,7 @@ def read_labelled(path: Path, data: Data, focus: Focus) -> FocalSet:
             "The table names no patients, so contacts are held out by name. The scores do not "
             "say how the models do on a new patient."
         )
+        warn(notes[-1:])
     return FocalSet(
         np.concatenate(signals),
         sfreq,

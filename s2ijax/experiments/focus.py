@@ -1,7 +1,6 @@
 """Focus localisation: four models and a baseline under k-fold cross-validation."""
 
 import dataclasses
-import logging
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -17,6 +16,7 @@ from s2ijax.data.andrzejak import read_published
 from s2ijax.data.contacts import read_labelled
 from s2ijax.data.focal import FocalSet, simulate_focal
 from s2ijax.data.load import cohort_kind
+from s2ijax.data.recording import warn
 from s2ijax.errors import InputError, suggest
 from s2ijax.evaluation.kfold import Fold, kfold
 from s2ijax.evaluation.metrics import classification_metrics
@@ -32,8 +32,6 @@ from s2ijax.report.focus import focus_page, scores_table
 from s2ijax.report.page import write_page
 from s2ijax.training.loop import Fitted
 
-logger = logging.getLogger(__name__)
-
 TASK = "focus localisation"
 _DATA_KEYS = ("path", "kind", "sfreq", "rename", "unit", "ieeg_unit")
 _EXAMPLES = 3
@@ -45,9 +43,8 @@ def run(settings: Settings, workdir: Workdir) -> None:
     focus, folder = settings.focus, workdir.path
     segments = _load(settings)
     frame_length(focus.features, segments.sfreq, segments.signals.shape[1])
-    notes = (*segments.notes, *dropped_bands(focus.features, segments.sfreq))
-    for note in notes:
-        logger.warning("%s", note)
+    dropped = dropped_bands(focus.features, segments.sfreq)
+    warn(dropped)
     # Models that an earlier pass finished stay in the results: their checkpoints make that free.
     earlier = read_json(path)["kfold"] if (path := folder / "results.json").exists() else {}
     models = [model for model in MODELS if model in (*settings.methods, *earlier)]
@@ -55,7 +52,7 @@ def run(settings: Settings, workdir: Workdir) -> None:
         share: kfold(segments.labels, segments.groups, focus.folds, share, settings.seed)
         for share in {getattr(focus, model).validation for model in models}
     }
-    workdir.bind(segments.fingerprint(), segments.kind, notes)
+    workdir.bind(segments.fingerprint(), segments.kind, (*segments.notes, *dropped))
 
     cache = Path(focus.cache).expanduser() if focus.cache else folder / "features"
     features = extract(

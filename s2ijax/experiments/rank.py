@@ -97,17 +97,16 @@ def _probabilities(
     cut = cut_segments(
         dataclasses.replace(stream, sfreq=sfreq), description["n_times"], focus.segments
     )
-    for note in cut.notes:
-        logger.warning("%s", note)
     cache = Path(focus.cache).expanduser() if focus.cache else None
     features = extract(cut.signals, sfreq, focus.features, cache, settings.execution.progress)
     for name, scale in networks[0]["scales"].items():
         share = np.mean(np.abs(standardised(getattr(features, name), scale)) >= LIMIT)
         if share > _UNFAMILIAR:
             logger.warning(
-                "%s: %.0f%% of the %s values lie %g standard deviations or more from the training "
-                "data's, so the ranking may mean little. Check the unit, reference and filters.",
-                *(path, 100 * share, name.replace("ies", "y"), LIMIT),
+                "%s: %.0f%% of the values in its %s lie %g standard deviations or more from the "
+                "training mean, so the ranking may mean little. Check the unit, reference and "
+                "filters.",
+                *(path, 100 * share, name, LIMIT),
             )
     probability = focal_probability(method, getattr(focus, method), networks, features)
     return {stream.ch_names[k]: probability[cut.contact == k] for k in np.unique(cut.contact)}

@@ -80,6 +80,8 @@ def extract(
     kept, window = bands(settings, sfreq), frame_length(settings, sfreq, signals.shape[1])
     filters = [signal.butter(3, band, "bandpass", fs=sfreq, output="sos") for band in kept]
     bins = slice(1, int(kept[-1][1] * window / sfreq) + 1)
+    if cache:
+        _check_cache(cache)
     parts = []
     with tqdm(total=len(signals), desc="features", mininterval=1.0, disable=not progress) as bar:
         for first in range(0, len(signals), _CHUNK):
@@ -98,6 +100,15 @@ def extract(
             parts.append(part)
             bar.update(len(chunk))
     return Extracted(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def _check_cache(cache: Path) -> None:
+    try:
+        cache.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"Cannot keep features in {cache}: {error.strerror}. Change config.focus.cache."
+        ) from error
 
 
 def _cached(file: Path | None) -> Extracted | None:
@@ -131,4 +142,4 @@ def _entropies(
         *np.transpose(regularity),
         [entropy.permutation(band, settings.pattern) for band in filtered],
     ]
-    return np.transpose(columns)
+    return np.array(columns).T

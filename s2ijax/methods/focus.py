@@ -72,17 +72,28 @@ class FocusTask(Task):
     def loss(
         self, variables: Variables, key: PRNGKeyArray, data: Labelled
     ) -> tuple[Scalar, Variables]:
-        (features, labels), (draw, shift, dropout) = data, jax.random.split(key, 3)
-        rows = self.train.draw(draw, self.settings.batch_size)
-        spectrogram = features.spectrogram[rows]
-        if isinstance(self.settings, StftNetwork) and self.settings.shift:
-            frames = jax.random.randint(shift, rows.shape, 0, spectrogram.shape[-1])
-            spectrogram = jax.vmap(functools.partial(jnp.roll, axis=-1))(spectrogram, frames)
-        x = model_input(self.model, self.scales, features.entropies[rows], spectrogram)
+        draw, augment, dropout = jax.random.split(key, 3)
+        (features, labels), rows = data, self.train.draw(draw, self.settings.batch_size)
+        batch = features.entropies[rows], features.spectrogram[rows], labels[rows]
+        entropies, spectrogram, targets = self._augmented(augment, *batch)
+        x = model_input(self.model, self.scales, entropies, spectrogram)
         logits, statistics = _network(self.settings).apply(
             variables, x, True, rngs={"dropout": dropout}, mutable=["batch_stats"]
         )
-        return classification(logits, labels[rows])["loss"].mean(), dict(statistics)
+        return classification(logits, targets)["loss"].mean(), dict(statistics)
+
+    def _augmented(
+        self, key: PRNGKeyArray, entropies: Array, spectrogram: Array, labels: Array
+    ) -> list[Array]:
+        settings, count = self.settings, len(labels)
+        shift, blend = jax.random.split(key)
+        if isinstance(settings, StftNetwork) and settings.shift:
+            frames = jax.random.randint(shift, (count,), 0, spectrogram.shape[-1])
+            spectrogram = jax.vmap(functools.partial(jnp.roll, axis=-1))(spectrogram, frames)
+        # The rows were drawn at random, so each one's neighbour is a random partner.
+        share = settings.mixup * jax.random.uniform(blend, (count,))
+        mix = jax.vmap(lambda own, other, weight: own + weight * (other - own))
+        return [mix(x, jnp.roll(x, 1, axis=0), share) for x in (entropies, spectrogram, labels)]
 
     def validate(self, variables: Variables, data: Labelled) -> dict[str, Scalar]:
         (features, labels), network = data, _network(self.settings)

@@ -22,7 +22,10 @@ def max_pool(x: Maps, size: tuple[int, ...]) -> Maps:
     (batch, rows, columns, maps), (high, wide) = x.shape, size
     edges = ((0, 0), (0, -rows % high), (0, -columns % wide), (0, 0))
     x = jnp.pad(x, edges, constant_values=-jnp.inf)
-    return x.reshape(batch, x.shape[1] // high, high, -1, wide, maps).max(axis=(2, 4))
+    x = x.reshape(batch, x.shape[1] // high, high, -1, wide, maps)
+    # On a CPU, the gradient of elementwise maxima is much faster than that of `max`.
+    x = functools.reduce(jnp.maximum, jnp.unstack(x, axis=2))
+    return functools.reduce(jnp.maximum, jnp.unstack(x, axis=3))
 
 
 class Conv(nn.Module):

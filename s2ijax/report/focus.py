@@ -142,7 +142,7 @@ def _draw_curves(arrays: Arrays, model: str, figure: matplotlib.figure.Figure) -
     validation = np.nanmean(arrays[f"{model}.accuracy"], axis=0)
     accuracy.plot(epochs, validation, "--", color=style.BLACK, linewidth=0.8, label="validation")
     accuracy.set(xlabel="Epoch", ylabel="Accuracy", ylim=(min(0.5, accuracy.get_ylim()[0]), 1))
-    accuracy.legend(loc="lower right", ncols=2)
+    accuracy.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, borderaxespad=0)
     _band(loss, epochs, arrays[f"{model}.train_loss"], style.BLUE, "training")
     loss.set(xlabel="Epoch", ylabel="Training loss", ylim=(0, None))
 

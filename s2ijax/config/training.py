@@ -1,8 +1,10 @@
 """Settings that every trained network has, and those that say how a run executes."""
 
 import dataclasses
+import re
 
 from s2ijax.config.schema import Section, setting
+from s2ijax.errors import InputError
 
 
 @dataclasses.dataclass(frozen=True)
@@ -50,3 +52,30 @@ class Execution(Section):
         60.0, "Time between checkpoints of unfinished members.", least=0, free=True
     )
     progress: bool = setting(True, "Show progress bars.", free=True)
+    processes: int = setting(
+        0, "Processes that share the run. 0: the tasks of a SLURM step, or one.", least=0, free=True
+    )
+    process_id: int = setting(
+        -1, "This process's number, from 0. -1: as SLURM says.", least=-1, free=True
+    )
+    coordinator: str = setting("", "HOST:PORT of process 0. Empty: as SLURM says.", free=True)
+    coordinator_bind_address: str = setting(
+        "",
+        "HOST:PORT on which process 0 listens. Empty: every interface, unless the coordinator is "
+        "127.0.0.1 or localhost.",
+        free=True,
+    )
+
+    def check(self) -> None:
+        for key in ("coordinator", "coordinator_bind_address"):
+            address = getattr(self, key)
+            match = re.fullmatch(r"[^\s/]+:([0-9]+)", address)
+            if address and not (match and 0 < int(match[1]) < 2**16):
+                raise InputError(
+                    f"config.execution.{key} is '{address}'. Give HOST:PORT, as in node01:29500."
+                )
+        if 0 < self.processes <= self.process_id:
+            raise InputError(
+                f"config.execution.process_id is {self.process_id}. "
+                f"Number {self.processes} process(es) from 0 to {self.processes - 1}."
+            )

@@ -31,7 +31,7 @@ EXPERIMENTS = {
     "synthetic": ("synthetic", "cnn"),
     "mapping": (*_COHORT, *_MAPPERS, "mapping"),
     "train": (*_COHORT, *_METHODS, "detect"),
-    "sweep": (*_COHORT, *_METHODS, "sweep"),
+    "sweep": (*_COHORT, "methods", *_MAPPERS, "cnn", "pooled", "sweep", "statistics"),
     "glace": (*_COHORT, *_METHODS, "protocols", "detect", "statistics"),
     "focus": ("data", "methods", "protocols", "focus"),
     "clustering": ("data", "methods", "protocols", "clustering"),
@@ -77,9 +77,10 @@ def run(
         settings = _describing(settings, cohort)
     with claim(Path(workdir), settings, used_keys(settings), cohort) as claimed:
         experiment = _module(settings.experiment)
-        experiment.run(settings, claimed)
-        experiment.draw(claimed.path)
-    return read_json(Path(workdir) / "results.json")
+        experiment.run(claimed.settings, claimed)
+        if claimed.writer:
+            experiment.draw(claimed.path)
+        return read_json(claimed.path / "results.json")
 
 
 def redraw(workdir: str | Path) -> Path:

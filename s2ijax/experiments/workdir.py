@@ -3,15 +3,19 @@
 import contextlib
 import dataclasses
 import functools
+import hashlib
 import importlib.metadata
+import io
+import logging
 import platform
+import tempfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import filelock
 
-from s2ijax.config.schema import flatten, walk
+from s2ijax.config.schema import flatten, update, walk
 from s2ijax.config.settings import Settings
 from s2ijax.errors import InputError
 from s2ijax.files import plain, read_json, write_json
@@ -33,14 +37,18 @@ class Workdir:
     settings: Settings
     keys: list[str]
     given: "Cohort | None" = None
+    writer: bool = True
+    """False in all but one of a run's processes. Their `path` is a copy that is thrown away."""
 
     def cohort(self, check: "Callable[[Cohort], object] | None" = None) -> "Cohort":
         """Load the run's trials and, unless `check` refuses them, bind the workdir to them."""
         from s2ijax.data.load import load_cohort
+        from s2ijax.training import processes
 
-        cohort = self.given or load_cohort(self.settings.data, self.settings.simulator)
-        if check:
-            check(cohort)
+        with processes.together():
+            cohort = self.given or load_cohort(self.settings.data, self.settings.simulator)
+            if check:
+                check(cohort)
         self.bind(cohort.fingerprint(), cohort.kind, cohort.notes)
         return cohort
 
@@ -48,6 +56,7 @@ class Workdir:
         """Refuse data other than the workdir's own, then write `config.json`."""
         import jax
 
+        _check_agreement(fingerprint, "read other data", "Give each the same files.")
         stored = _stored(self.path)
         if stored and stored["data"]["fingerprint"] != fingerprint:
             raise InputError(f"{self.path} holds a run on other data. {_REMEDY}")
@@ -77,7 +86,55 @@ class Workdir:
 def claim(
     path: Path, settings: Settings, keys: list[str], cohort: "Cohort | None" = None
 ) -> Iterator[Workdir]:
-    """Hold `path` for this run. The system releases the lock if the process is killed."""
+    """Start the run's devices and processes, and hold `path` for it."""
+    from s2ijax.training import devices, processes
+
+    devices.use_every_core()
+    processes.join(settings.execution)
+    writer = processes.is_writer()
+    with contextlib.ExitStack() as stack:
+        with processes.together():
+            own = stack.enter_context(_locked(path, settings) if writer else _unseen())
+        shared = [v for k, v, _ in walk(settings) if k.partition(".")[0] != "execution"]
+        _check_agreement(
+            (shared, settings.execution.chunk),
+            "has another config",
+            "Give each the same, or run them apart with --config.execution.processes=1.",
+        )
+        # Experiments skip what the workdir holds and read back what they write. With a copy each,
+        # all processes take the same steps, and no experiment need know of the others.
+        processes.mirror(own, without=(_LOCK, "checkpoints", "figures"))
+        if not writer:
+            settings = update(settings, {"execution.progress": False})
+        yield Workdir(own, settings, keys, cohort, writer)
+        processes.exchange("done")  # the others wait for the writer's report
+
+
+def _check_agreement(value: object, cause: str, remedy: str) -> None:
+    from s2ijax.training import processes
+
+    digests = processes.exchange(hashlib.sha256(repr(value).encode()).hexdigest())
+    for process, digest in enumerate(digests):
+        if digest != digests[0]:
+            raise InputError(f"Process {process} {cause} than process 0. {remedy}")
+
+
+@contextlib.contextmanager
+def _unseen() -> Iterator[Path]:
+    """A private folder, and no output but errors."""
+    logger = logging.getLogger("s2ijax")
+    level = logger.level
+    logger.setLevel(logging.ERROR)
+    try:
+        with tempfile.TemporaryDirectory() as folder, contextlib.redirect_stdout(io.StringIO()):
+            yield Path(folder)
+    finally:
+        logger.setLevel(level)
+
+
+@contextlib.contextmanager
+def _locked(path: Path, settings: Settings) -> Iterator[Path]:
+    """The system releases the lock if the process is killed."""
     _check_owner(path, settings)
     created = not path.exists()
     lock = filelock.FileLock(path / _LOCK)
@@ -92,20 +149,13 @@ def claim(
         raise InputError(f"Cannot write to {path}: {error.strerror}. {_REMEDY}") from error
     try:
         _check_owner(path, settings)  # another run may have come and gone before the lock
-        _start_devices()
-        yield Workdir(path, settings, keys, cohort)
+        yield path
     finally:
         lock.release()
         if created and not _contents(path):
             (path / _LOCK).unlink(missing_ok=True)
             with contextlib.suppress(OSError):
                 path.rmdir()
-
-
-def _start_devices() -> None:
-    from s2ijax.training.devices import use_every_core
-
-    use_every_core()
 
 
 def _contents(path: Path) -> list[Path]:

@@ -10,27 +10,40 @@ import numpy as np
 
 from s2ijax.errors import InputError
 from s2ijax.files import FORMAT
+from s2ijax.training import processes
 
 
 def _checkpointer() -> Any:
     import orbax.checkpoint as ocp  # slow to import, and unused by a run in memory
 
     logging.getLogger("absl").setLevel(logging.ERROR)
-    return ocp.Checkpointer(ocp.StandardCheckpointHandler())
+    # The trees are NumPy arrays, whole on each process, so Orbax need wait for no other.
+    own = processes.index()
+    alone = ocp.options.MultiprocessingOptions(primary_host=own, active_processes={own})
+    handler = ocp.StandardCheckpointHandler(multiprocessing_options=alone)
+    return ocp.Checkpointer(handler, multiprocessing_options=alone)
 
 
 def save(path: Path, tree: Any) -> None:
-    """Write `tree` to a new folder, which appears whole or not at all."""
+    """Write `tree` to a new folder, which appears whole or not at all.
+
+    Of several processes the writer saves, and each other gets a copy at a `path` of its own.
+    """
+    if processes.is_writer():
+        _write(path, tree)
+    processes.mirror(path)
+
+
+def _write(path: Path, tree: Any) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
     _checkpointer().save(path.resolve(), {"format": np.asarray(FORMAT, np.int32), "tree": tree})
 
 
 def restore(path: Path, like: Any) -> Any:
     """The tree at `path` as NumPy arrays. `like` gives its structure, shapes and types."""
-    blank = jax.tree.map(lambda leaf: np.empty(leaf.shape, leaf.dtype), like)
     try:
         stored = _checkpointer().restore(
-            path.resolve(), {"format": np.zeros((), np.int32), "tree": blank}
+            path.resolve(), {"format": np.zeros((), np.int32), "tree": _blank(like)}
         )
     except Exception as error:  # Orbax and TensorStore raise many kinds
         raise InputError(
@@ -42,21 +55,25 @@ def restore(path: Path, like: Any) -> Any:
     return stored["tree"]
 
 
+def _blank(like: Any) -> Any:
+    return jax.tree.map(lambda leaf: np.zeros(leaf.shape, leaf.dtype), like)
+
+
 class MemberFolder:
-    """`round-N/` holds a member's state while it trains, and `done/` its outcome."""
+    """`round-N/` holds a member's state while it trains, and `done/` its outcome.
+
+    Only the writer touches the folder. It hands what it reads to the other processes.
+    """
 
     def __init__(self, path: Path | None) -> None:
         """With no path, nothing is stored."""
         self._path = path
 
     def outcome(self, like: Any) -> Any | None:
-        if self._path is None or not (self._path / "done").exists():
-            return None
-        return restore(self._path / "done", like)
+        return self._latest("done", like)
 
     def state(self, like: Any) -> Any | None:
-        saved = list(self._path.glob("round-" + "[0-9]" * 6)) if self._path else []
-        return restore(max(saved), like) if saved else None
+        return self._latest("round-" + "[0-9]" * 6, like)
 
     def save_outcome(self, outcome: Any) -> None:
         self._replace("done", outcome)
@@ -64,10 +81,20 @@ class MemberFolder:
     def save_state(self, state: Any, rounds: int) -> None:
         self._replace(f"round-{rounds:06d}", state)
 
+    def _latest(self, pattern: str, like: Any) -> Any | None:
+        if self._path is None:
+            return None
+        with processes.together():
+            saved = list(self._path.glob(pattern)) if processes.is_writer() else []
+            tree = restore(max(saved), like) if saved else None
+        if not processes.broadcast(bool(saved)):
+            return None
+        return processes.broadcast(tree if saved else _blank(like))
+
     def _replace(self, name: str, tree: Any) -> None:
-        if self._path is None or (self._path / name).exists():
+        if self._path is None or not processes.is_writer() or (self._path / name).exists():
             return
-        save(self._path / name, tree)
+        _write(self._path / name, tree)
         for older in sorted(self._path.iterdir()):
             if older.name != name:
                 shutil.rmtree(older)

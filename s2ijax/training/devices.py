@@ -2,15 +2,20 @@
 
 import functools
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import jax
 import numpy as np
+from jax.experimental import multihost_utils
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
+
+from s2ijax.training import processes
 
 MEMBERS = PartitionSpec("members")
 SHARED = PartitionSpec()
+USABLE = 0.7
+"""The share of a device's memory that training plans to fill. The rest is for fragmentation."""
 
 
 def use_every_core() -> None:
@@ -28,13 +33,35 @@ def use_every_core() -> None:
         return
 
 
-def layout(members: int, chunk: int) -> tuple[Mesh, int]:
-    """The devices to use, and how many members train on them at once."""
-    devices = jax.devices()[:members]
+def memory() -> int | None:
+    """The bytes that the smallest device can hold. None for a CPU, which states no limit."""
+    stated = [(device.memory_stats() or {}).get("bytes_limit", 0) for device in jax.local_devices()]
+    return min(map(int, processes.exchange(str(min(stated))))) or None
+
+
+def footprint(function: Callable[..., Any], *arguments: Any, data: Any) -> tuple[int, int]:
+    """The bytes that one member's `function(*arguments, data)` needs, and those of `data`."""
+    shapes = jax.eval_shape(lambda *given: given, *arguments, data)
+    used: Any = jax.jit(function, keep_unused=True).lower(*shapes).compile().memory_analysis()
+    shared = sum(leaf.size * leaf.dtype.itemsize for leaf in jax.tree.leaves(shapes[-1]))
+    total = used.argument_size_in_bytes + used.output_size_in_bytes + used.temp_size_in_bytes
+    return total - shared, shared
+
+
+def layout(members: int, chunk: int, needs: Callable[[], tuple[int, int]]) -> tuple[Mesh, int]:
+    """The devices to use, and how many members train on them at once. `needs` is a `footprint`."""
+    # Every process must hold a part of every array, so there no device can be left out.
+    devices = jax.devices()[: members if processes.count() == 1 else None]
     most = -(-members // len(devices))
-    # A CPU is bound by memory traffic: one member's weights stay in its cache, and several don't.
-    suited = 1 if devices[0].platform == "cpu" else most
-    return Mesh(np.array(devices), ("members",)), len(devices) * min(chunk or suited, most)
+    if not chunk:
+        # A CPU is bound by memory traffic: one member's weights stay in its cache, several don't.
+        chunk = 1
+        if most > 1 and (limit := memory()):
+            own, shared = needs()
+            chunk = int(processes.broadcast(np.int32(max(1, (USABLE * limit - shared) // own))))
+    # Passes of equal size leave the fewest lanes empty.
+    passes = -(-most // chunk)
+    return Mesh(np.array(devices), ("members",)), len(devices) * -(-most // passes)
 
 
 @functools.cache
@@ -56,21 +83,47 @@ def over_members(
 
 def share(data: Any, mesh: Mesh) -> Any:
     """`data` on every device."""
-    return jax.device_put(data, NamedSharding(mesh, SHARED))
+
+    def place(leaf: Any) -> jax.Array:
+        if mesh.local_devices[0].platform == "cpu":
+            # CPU devices all point at one array, if it is aligned as JAX aligns its own.
+            leaf = jax.device_put(leaf, mesh.local_devices[0])
+        host = np.asarray(leaf)
+        return jax.make_array_from_callback(host.shape, NamedSharding(mesh, SHARED), lambda _: host)
+
+    return jax.tree.map(place, data)
 
 
 def stack(members: Sequence[Any], mesh: Mesh) -> Any:
     """Pytrees of the same shape as one, sharded along a new first axis."""
-    stacked = jax.tree.map(lambda *leaves: np.stack(leaves), *members)
-    return jax.device_put(stacked, NamedSharding(mesh, MEMBERS))
+
+    def place(*leaves: Any) -> jax.Array:
+        shape, sharding = (len(leaves), *np.shape(leaves[0])), NamedSharding(mesh, MEMBERS)
+        return jax.make_array_from_callback(shape, sharding, lambda at: np.stack(leaves[at[0]]))
+
+    return jax.tree.map(place, *members)
 
 
 def fetch(stacked: Any) -> Any:
-    """A sharded pytree as NumPy arrays."""
-    return jax.device_get(stacked)
+    """A small sharded pytree as NumPy arrays, on every process."""
+    if processes.count() == 1:
+        return jax.device_get(stacked)
+    return multihost_utils.process_allgather(stacked, tiled=True)
 
 
-def unstack(stacked: Any, count: int) -> list[Any]:
-    """The first `count` members of a sharded pytree, each as NumPy arrays of its own."""
-    host = fetch(stacked)
-    return [jax.tree.map(lambda leaf, i=i: np.array(leaf[i]), host) for i in range(count)]
+def unstack(stacked: Any, count: int) -> Iterator[Any]:
+    """The first `count` members of a sharded pytree, one at a time, as NumPy arrays."""
+    first = jax.tree.leaves(stacked)[0]
+    devices = first.sharding.mesh.devices
+    for member in range(count):
+        position, lane = divmod(member, len(first) // len(devices))
+        own = jax.tree.map(functools.partial(_lane, devices[position], lane), stacked)
+        yield processes.broadcast(own, devices[position].process_index)
+
+
+def _lane(device: Any, lane: int, leaf: jax.Array) -> np.ndarray:
+    """One member's part of `leaf`, or zeros if `device` is another process's."""
+    for shard in leaf.addressable_shards:
+        if shard.device == device:
+            return np.array(np.asarray(shard.data)[lane])
+    return np.zeros(leaf.shape[1:], leaf.dtype)

@@ -1,10 +1,11 @@
 """The fit loop that every network trains through."""
 
 import dataclasses
+import functools
 import time
 import urllib.parse
 import zlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,7 @@ from tqdm.auto import tqdm
 
 from s2ijax.config.training import Execution
 from s2ijax.errors import InputError
-from s2ijax.training import devices
+from s2ijax.training import devices, processes
 from s2ijax.training.checkpoints import MemberFolder
 from s2ijax.training.step import Outcome, State, start, train_round
 from s2ijax.training.task import Task, Variables, register_settings
@@ -81,9 +82,11 @@ class Trainer:
         return [self.fitted[stage, member.label] for member in members]
 
     def _fit_group(self, stage: str, members: list[Member], data: Any, bar: tqdm) -> None:
-        like = jax.eval_shape(_start, members[0].task, _key(stage, members[0]), data)
+        task, key = members[0].task, _key(stage, members[0])
+        like = jax.eval_shape(_start, task, key, data)
+        needs = functools.partial(devices.footprint, _round, task, key, like, data=data)
         # The layout is set before finished members leave, so a resumed run uses the same program.
-        mesh, width = devices.layout(len(members), self.execution.chunk)
+        mesh, width = devices.layout(len(members), self.execution.chunk, needs)
         waiting = []
         for member in members:
             if (outcome := self._folder(stage, member).outcome(like.outcome)) is None:
@@ -108,17 +111,14 @@ class Trainer:
         mesh: Mesh,
         data: Any,
         advance: Callable[[int], Any],
-    ) -> list[Outcome]:
+    ) -> Iterator[Outcome]:
         # Copies of the last member fill a short chunk, and are thrown away.
         lanes = members + members[-1:] * (width - len(members))
-        folders = [self._folder(stage, member) for member in lanes]
+        folders = [self._folder(stage, member) for member in members]
         tasks = devices.stack([member.task for member in lanes], mesh)
         keys = devices.stack([_key(stage, member) for member in lanes], mesh)
         state = devices.over_members(_start, mesh, 2)(tasks, keys, data)
-        saved = [folder.state(like) for folder in folders]
-        if any(saved):
-            fresh = devices.unstack(state, width)
-            state = devices.stack([s or f for s, f in zip(saved, fresh, strict=True)], mesh)
+        state = _resumed(state, [folder.state(like) for folder in folders], mesh)
 
         total, shown, saved_at = members[0].task.settings.rounds, 0, time.monotonic()
         while True:
@@ -129,8 +129,9 @@ class Trainer:
             shown = done
             if stopped.all():
                 return devices.unstack(state.outcome, len(members))
-            if self.folder and time.monotonic() - saved_at >= self.execution.checkpoint_seconds:
-                for folder, own in zip(folders, devices.unstack(state, len(members)), strict=False):
+            due = time.monotonic() - saved_at >= self.execution.checkpoint_seconds
+            if self.folder and processes.broadcast(due):
+                for folder, own in zip(folders, devices.unstack(state, len(members)), strict=True):
                     folder.save_state(own, int(own.outcome.rounds))
                 saved_at = time.monotonic()
 
@@ -154,6 +155,14 @@ class Trainer:
             best_step=(int(outcome.best_round) + 1) * settings.round_steps,
             diverged=bool(outcome.diverged),
         )
+
+
+def _resumed(fresh: State, saved: list[State | None], mesh: Mesh) -> State:
+    """`fresh`, with each member that has a saved state in that state."""
+    if not any(saved):
+        return fresh
+    states = [s or f for s, f in zip(saved, devices.unstack(fresh, len(saved)), strict=True)]
+    return devices.stack(states + states[-1:] * (len(fresh.stopped) - len(states)), mesh)
 
 
 def _same_program(members: list[Member]) -> list[list[Member]]:

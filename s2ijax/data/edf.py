@@ -130,6 +130,7 @@ def read_edf(path: Path) -> Source:
         Marks(str(path), onset - origin, duration, tuple(mark[2] for mark in marks)),
         _start(head, origin),
         finite=True,
+        patient=decoded(head[8:88]),
     ).noting(*notes)
 
 

@@ -16,7 +16,6 @@ from s2ijax.data.marks import Marks, is_bad
 from s2ijax.errors import InputError
 
 Spans = Sequence[tuple[int, int]]
-_LABELS_SHOWN = 20
 
 
 class Meaning(enum.IntEnum):
@@ -49,14 +48,11 @@ class Selection:
         """What the user should know, a sentence each."""
         notes = [f"dropped {count} event(s) {reason}." for reason, count in self.dropped.items()]
         if self.unmatched:
-            common = Counter(self.unmatched).most_common()
-            shown = [f"{text or '(no label)'!r} ×{n}" for text, n in common[:_LABELS_SHOWN]]
-            if len(common) > _LABELS_SHOWN:
-                shown.append(f"and {len(common) - _LABELS_SHOWN} more")
+            # Notes are stored with the results, and an annotation may name the patient.
             key = "label_column" if set(self.unmatched) == {""} else "discharge"
             notes.append(
-                f"{sum(self.unmatched.values())} mark(s) match no pattern: {', '.join(shown)}. "
-                f"If they are discharges, set config.data.events.{key}."
+                f"{sum(self.unmatched.values())} mark(s) match no pattern; `s2ijax inspect` lists "
+                f"them. If they are discharges, set config.data.events.{key}."
             )
         if self.drawn:
             notes.append(f"drew {self.drawn} non-IED trial(s) clear of the discharges.")

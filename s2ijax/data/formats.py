@@ -70,6 +70,7 @@ def raw_source(raw: mne.io.BaseRaw, name: str, keep: object = None) -> Source:
         fetch,
         annotation_marks(raw.annotations, name, raw.first_time),
         start and start + datetime.timedelta(seconds=raw.first_time),
+        patient=" ".join(map(str, (raw.info["subject_info"] or {}).values())),
     )
     return _divided(source)
 

@@ -2,6 +2,7 @@
 
 import dataclasses
 import os
+import re
 from collections import Counter
 from collections.abc import Iterable
 from pathlib import Path
@@ -18,6 +19,8 @@ from s2ijax.data.source import Source
 from s2ijax.data.stream import Stream
 
 _GAPS_SHOWN = 5
+_LABELS_SHOWN = 20
+_DATE = r"\d{1,4}([-/.])\w{1,3}\1\d{1,4}"
 
 
 @dataclasses.dataclass(frozen=True)
@@ -64,6 +67,8 @@ def _cohort(data: Data, lines: list[str], notes: list[str], problems: Problems) 
         lines += ["", f"{name}: {_trials(run.selection for run in runs)}"]
         for run in runs:
             lines.append(f"  {run.pair.name}: {_trials([run.selection])}")
+            sources = (run.pair.scalp.source, run.pair.ieeg.source)
+            lines += [f"    {line}" for line in _unmatched(run.selection, *sources)]
             for role, stream in (("scalp", run.pair.scalp), ("ieeg", run.pair.ieeg)):
                 lines.append(f"    {role:5} {_signal(stream, run.continuous)}")
                 # A match is spelt out where it differs from the recording before.
@@ -115,6 +120,19 @@ def _recording(
         )
         notes += selection.notes()
         lines.append(f"{len(opened.marks.text)} mark(s) give {_trials([selection])}")
+        lines += _unmatched(selection, source)
+
+
+def _unmatched(selection: Selection, *sources: Source) -> list[str]:
+    """The labels that match no pattern, without dates or the words that name the patient."""
+    names = re.findall(r"[^\W\d_]{2,}", " ".join(source.patient for source in sources))
+    words = (rf"(?<![^\W\d_]){name}(?![^\W\d_])" for name in names)
+    private = re.compile("|".join([_DATE, *words]), re.IGNORECASE)
+    common = Counter(selection.unmatched).most_common()
+    shown = [f"{private.sub('***', text) or '(no label)'!r} ×{n}" for text, n in common]
+    if len(shown) > _LABELS_SHOWN:
+        shown[_LABELS_SHOWN:] = [f"and {len(shown) - _LABELS_SHOWN} more"]
+    return [f"unmatched: {', '.join(shown)}"] if shown else []
 
 
 def _trials(selections: Iterable[Selection]) -> str:

@@ -58,6 +58,8 @@ class Source:
     """Whether the format cannot hold a NaN, which saves looking for one."""
     reference: str = ""
     notes: tuple[str, ...] = ()
+    patient: str = dataclasses.field(default="", repr=False)
+    """Who the header names. It is kept only to blank those words out of quoted annotations."""
 
     def without(self, stretches: Iterable[tuple[float, float]]) -> "Source":
         """Leave out stretches of time. One of no length only divides the piece that holds it."""

@@ -56,7 +56,8 @@ def test_every_mark_is_accounted_for():
     assert list(selection.dropped.values()) == [1, 2, 1, 2, 1, 1]
     assert selection.unmatched == {"cough": 2}
     assert selection.discharges.tolist() == [-1, 0.1, 5, 49.9, 55, 200]
-    assert "'cough' ×2" in selection.notes()[-1]
+    assert selection.unmatched["cough"] == 2
+    assert "match no pattern" in selection.notes()[-1] and "cough" not in selection.notes()[-1]
 
 
 def test_a_trial_may_touch_the_ends_of_its_span():

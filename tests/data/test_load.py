@@ -158,6 +158,12 @@ def test_every_problem_is_reported_at_once(tmp_path):
     assert str(error.value).splitlines() == list(report.problems)
 
 
+def test_inspect_quotes_unmatched_labels_without_the_patient(tmp_path):
+    marks = [(3, "cough"), (4, "cough"), (5, "Pt JANE Doe, born 02.05.1961, does well")]
+    text = inspect(write_edf(tmp_path / "a.edf", signals(200)[0], marks=marks)).text
+    assert "unmatched: 'cough' ×2, 'Pt *** ***, born ***, does well' ×1" in text
+
+
 def test_inspecting_a_file(tmp_path):
     names = [f"EEG {name}-REF" for name in SCALP_CHANNELS]
     marks = [*MARKS, (12, "BAD", 1), (20, "eyes\x1b[2J")]

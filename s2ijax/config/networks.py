@@ -4,6 +4,7 @@ import dataclasses
 
 from s2ijax.config.schema import setting
 from s2ijax.config.training import Training
+from s2ijax.errors import InputError
 
 
 @dataclasses.dataclass(frozen=True)
@@ -77,3 +78,15 @@ class Cnn(Training):
     learning_rate: float = 3e-3
     steps: int = 1000
     patience: int = 4
+
+    def check(self) -> None:
+        if not self.filters:
+            raise InputError("config.cnn.filters is empty. Give lengths, as in 32,16,8,4.")
+
+    def check_fits(self, n_times: int) -> None:
+        """Refuse filters that are longer, in all, than a trial."""
+        if (needed := sum(self.filters) - len(self.filters) + 1) > n_times:
+            raise InputError(
+                f"config.cnn.filters {self.filters} need trials of {needed} samples, and these "
+                f"have {n_times}. Shorten the filters, or raise data.n_times."
+            )

@@ -47,6 +47,11 @@ class Settings(Section):
     clustering: Clustering = Clustering()
     execution: Execution = Execution()
 
+    def check(self) -> None:
+        on_trials = self.experiment in ("study", "train", "sweep", "glace")
+        if on_trials and any(name.endswith(("_cnn", "_ensemble")) for name in self.methods):
+            self.cnn.check_fits(self.data.n_times)
+
 
 def default_config() -> ConfigDict:
     """Every setting at its default, for a config file or a notebook to change.

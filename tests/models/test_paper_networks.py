@@ -1,0 +1,91 @@
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from scipy import signal
+
+from s2ijax.config.settings import Settings
+from s2ijax.models import layers
+from s2ijax.models.autoencoders import AsymmetricAutoencoder, SymmetricAutoencoder
+from s2ijax.models.cnn import TemporalCNN
+
+KEY = jax.random.key(0)
+RNG = np.random.default_rng(0)
+
+
+def millions_of_weights(model, inputs):
+    shapes = jax.eval_shape(model.init, KEY, jnp.zeros((1, inputs)))
+    return sum(leaf.size for leaf in jax.tree.leaves(shapes)) / 1e6
+
+
+def test_the_default_sizes_give_table_2():
+    default = Settings()
+    scalp, ieeg = (
+        len(names) * default.data.n_times
+        for names in (default.data.channels, default.data.contacts)
+    )
+    aae = millions_of_weights(AsymmetricAutoencoder(default.mapper.hidden, ieeg), scalp)
+    tied, untied = (
+        millions_of_weights(SymmetricAutoencoder(default.symmetric.hidden, tied), ieeg)
+        for tied in (True, False)
+    )
+    assert [round(n, 2) for n in (aae, aae + untied, aae + tied)] == [3.12, 3.90, 3.51]
+
+
+def test_the_tied_stage_is_equations_3_and_4():
+    x = RNG.normal(size=(5, 7)).astype(np.float32)
+    w, b, c = (RNG.normal(size=shape).astype(np.float32) for shape in ((7, 3), 3, 7))
+    params = {"encoder": {"kernel": w, "bias": b}, "decoder_bias": c}
+    out = SymmetricAutoencoder(3).apply({"params": params}, x)
+    np.testing.assert_allclose(out, np.tanh(x @ w + b) @ w.T + c, atol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("layer", "dilation", "mode"),
+    [
+        (layers.ShortConv(4, 5), 1, "valid"),
+        (layers.PatchConv(4, 5), 1, "same"),
+        (layers.PatchConv(4, 5, dilation=2, padding="VALID"), 2, "valid"),
+    ],
+)
+def test_convolutions_agree_with_scipy(layer, dilation, mode):
+    x, kernel, bias = (RNG.normal(size=s).astype(np.float32) for s in ((2, 20, 3), (5, 3, 4), 4))
+    spread = np.zeros((4 * dilation + 1, 3, 4))
+    spread[::dilation] = kernel
+    expected = bias + np.array(
+        [
+            [
+                sum(signal.correlate(trial[:, i], spread[:, i, o], mode) for i in range(3))
+                for o in range(4)
+            ]
+            for trial in x
+        ]
+    ).swapaxes(1, 2)
+    out = layer.apply({"params": {"kernel": kernel, "bias": bias}}, x)
+    np.testing.assert_allclose(out, expected, atol=1e-4)
+    if mode == "valid":  # the path that a GPU takes
+        native = layers._native_conv(x, kernel, bias, "float32", dilation)
+        np.testing.assert_allclose(native, expected, atol=1e-4)
+
+
+@pytest.mark.parametrize(("precision", "tolerance"), [("float32", 1e-4), ("bfloat16", 0.1)])
+def test_the_gradients_of_a_product(precision, tolerance):
+    x, w, g = (RNG.normal(size=s).astype(np.float32) for s in ((6, 5), (5, 4), (6, 4)))
+    dx, dw = jax.vjp(lambda x, w: layers.matmul(x, w, precision), x, w)[1](g)
+    assert dx.dtype == dw.dtype == np.float32
+    np.testing.assert_allclose(dx, g @ w.T, atol=tolerance)
+    np.testing.assert_allclose(dw, x.T @ g, atol=tolerance)
+
+
+def test_the_cnn_mixes_no_channels_before_its_dense_layer():
+    model, x = TemporalCNN(), RNG.normal(size=(1, 3, 65)).astype(np.float32)
+    variables = jax.jit(model.init)(KEY, x)
+
+    @jax.jit
+    def last_maps(x):
+        state = model.apply(variables, x, capture_intermediates=True)[1]
+        return state["intermediates"]["conv3"]["__call__"][0]
+
+    before, after = last_maps(x), last_maps(x * [[1.0], [2.0], [1.0]])
+    assert before.shape == (3, 9, 8)  # 65 less 31, 15, 7 and 3: nothing is pooled
+    assert list(np.abs(after - before).max(axis=(1, 2)) > 0) == [False, True, False]

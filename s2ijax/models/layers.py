@@ -10,33 +10,35 @@ import numpy as np
 from jaxtyping import Array, Float
 
 
-def _rounded_dot(a: Array, b: Array, axes: tuple[int, int]) -> Array:
+def _dot(a: Array, b: Array, axes: tuple[int, int], precision: str) -> Array:
     return jax.lax.dot_general(
-        a.astype(jnp.bfloat16),
-        b.astype(jnp.bfloat16),
+        a.astype(precision),
+        b.astype(precision),
         (((axes[0],), (axes[1],)), ((), ())),
         preferred_element_type=jnp.float32,
     )
 
 
-@jax.custom_vjp
-def _rounded_matmul(x: Array, w: Array) -> Array:
-    return _rounded_dot(x, w, (1, 0))
+@functools.partial(jax.custom_vjp, nondiff_argnums=(2,))
+def _matmul(x: Array, w: Array, precision: str) -> Array:
+    return _dot(x, w, (1, 0), precision)
 
 
-# Left to itself, autodiff would do the two backward products in float32.
-_rounded_matmul.defvjp(
-    lambda x, w: (_rounded_dot(x, w, (1, 0)), (x, w)),
-    lambda saved, g: (_rounded_dot(g, saved[1], (1, 1)), _rounded_dot(saved[0], g, (0, 0))),
-)
+def _matmul_gradients(precision: str, saved: tuple[Array, Array], g: Array) -> tuple[Array, Array]:
+    # Autodiff would ignore `precision` here, and would compute the weights' gradient transposed,
+    # which makes the optimiser read it three times slower.
+    x, w = saved
+    return _dot(g, w, (1, 1), precision), _dot(x, g, (0, 0), precision)
+
+
+_matmul.defvjp(lambda x, w, precision: (_matmul(x, w, precision), (x, w)), _matmul_gradients)
 
 
 def matmul(
     x: Float[Array, "*batch inputs"], w: Float[Array, "inputs outputs"], precision: str = "float32"
 ) -> Float[Array, "*batch outputs"]:
     """`x @ w`, with the inputs rounded to `precision` and the sums in float32."""
-    rows = x.reshape(-1, x.shape[-1])
-    product = _rounded_matmul(rows, w) if precision == "bfloat16" else rows @ w
+    product = _matmul(x.reshape(-1, x.shape[-1]), w, precision)
     return product.reshape(*x.shape[:-1], w.shape[-1])
 
 
@@ -97,7 +99,9 @@ def _banded_conv(x: Array, kernel: Array, bias: Array, precision: str) -> Array:
     lag = np.arange(n_in)[:, None] - np.arange(n_out)
     taps = (lag[..., None] == np.arange(size)).astype(np.float32)
     band = jnp.einsum("tuk,kio->tiuo", taps, kernel).reshape(-1, n_out * features)
-    out = matmul(x.reshape(batch, -1), band, precision) + jnp.tile(bias, n_out)
+    # As a product, the bias is laid out once. Tiled, it would keep the activation from vectorising.
+    biases = bias @ np.tile(np.eye(features, dtype=np.float32), n_out)
+    out = matmul(x.reshape(batch, -1), band, precision) + biases
     return out.reshape(batch, n_out, features)
 
 

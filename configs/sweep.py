@@ -18,7 +18,7 @@ def get_config(variant: str = "") -> ConfigDict:
     config.methods = ("asae_cnn",)
     config.sweep.space = "cnn.learning_rate = 1e-3, 3e-3, 1e-2; cnn.weight_decay = 0, 0.3"
     if variant == "quick":
-        config.simulator.update(subjects=4, trial_scale=0.5)
+        config.simulator.update(subjects=6, trial_scale=0.5)
         config.mapper.update(hidden=200)
         config.symmetric.update(hidden=100)
         config.cnn.update(steps=100, round_steps=50, batch_size=32)

@@ -95,7 +95,7 @@ def run(settings: Settings, workdir: Workdir) -> None:
     name = _method(settings, points[1], workdir.path)
     for point in points.values():
         update(settings, point)  # values that are each valid may not fit together
-    cohort = workdir.cohort(check=lambda own: nested.nested_folds(own.subjects, settings.sweep))
+    cohort = workdir.cohort(check=lambda read: nested.nested_folds(read.subjects, settings.sweep))
     folds = nested.nested_folds(cohort.subjects, settings.sweep)
     search = _Search(get_method(name), workdir, folds, points)
     search.score_points()

@@ -98,8 +98,11 @@ def stack(members: Sequence[Any], mesh: Mesh) -> Any:
     """Pytrees of the same shape as one, sharded along a new first axis."""
 
     def place(*leaves: Any) -> jax.Array:
-        shape, sharding = (len(leaves), *np.shape(leaves[0])), NamedSharding(mesh, MEMBERS)
-        return jax.make_array_from_callback(shape, sharding, lambda at: np.stack(leaves[at[0]]))
+        def part(index: Any) -> np.ndarray:
+            return np.stack(leaves[index[0]])
+
+        shape = (len(leaves), *np.shape(leaves[0]))
+        return jax.make_array_from_callback(shape, NamedSharding(mesh, MEMBERS), part)
 
     return jax.tree.map(place, *members)
 

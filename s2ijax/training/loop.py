@@ -169,7 +169,8 @@ def _same_program(members: list[Member]) -> list[list[Member]]:
     """Members grouped by everything that a compilation depends on."""
     groups: dict[Any, list[Member]] = {}
     for member in members:
-        register_settings(type(member.task.settings))
+        section: type = type(member.task.settings)
+        register_settings(section)
         leaves, structure = jax.tree.flatten(member.task)
         groups.setdefault((structure, tuple(map(np.shape, leaves))), []).append(member)
     return list(groups.values())

@@ -56,7 +56,7 @@ def join(execution: Execution) -> None:
         ) from error
     if one_machine:
         _keep_collectives_on_loopback()
-    if len({jax.local_device_count(process) for process in range(count())}) > 1:
+    if len({len(jax.local_devices(process)) for process in range(count())}) > 1:
         raise InputError("The processes differ in their number of devices. Give each the same.")
 
 

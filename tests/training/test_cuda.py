@@ -1,0 +1,85 @@
+"""With no GPU at hand, `jax.export` shows what one would be given to compile."""
+
+import importlib
+import pkgutil
+
+import jax
+import numpy as np
+import planted
+import pytest
+from jax.sharding import Mesh
+
+from s2ijax import methods
+from s2ijax.features.epochs import Epochs
+from s2ijax.features.focus import Extracted
+from s2ijax.methods import focus, get_method, glace_transfer
+from s2ijax.methods.base import Job
+from s2ijax.methods.embeddings import Embedder
+from s2ijax.models.focus import Conv
+from s2ijax.models.layers import PatchConv, ShortConv
+from s2ijax.training import devices, loop
+from s2ijax.training.task import Task
+
+SETTINGS = planted.settings(
+    {
+        **{f"{at}{stage}.hidden": 4 for at in ("", "glace.") for stage in ("mapper", "symmetric")},
+        "cnn": {"filters": (60,), "maps": 2, "precision": "bfloat16"},
+        "ae.hidden": (4,),
+        "pooled.blocks": 1,
+        "focus.image_cnn.maps": (2, 2),
+    }
+)
+
+
+def lowered(function, platform, *arguments):
+    return jax.export.export(function, platforms=[platform])(*arguments).mlir_module()
+
+
+def test_every_task_s_sharded_round_lowers_for_cuda(monkeypatch):
+    programs = {}
+    mesh = Mesh(np.array(jax.devices()[:1]), ("members",))
+
+    def export(self, stage, members, width, like, _, data, advance):
+        if (kind := type(task := members[0].task)) not in programs:
+            own = (*jax.eval_shape(lambda: (task, np.zeros(2, np.uint32))), like)
+            two = jax.tree.map(lambda s: jax.ShapeDtypeStruct((2, *s.shape), s.dtype), own)
+            shared = jax.tree.map(lambda s: jax.ShapeDtypeStruct(s.shape, s.dtype), data)
+            step = devices.over_members(loop._round, mesh, 3, donate=2)
+            programs[kind] = lowered(step, "cuda", *two, shared)
+        return [jax.tree.map(lambda s: np.zeros(s.shape, s.dtype), like.outcome)] * len(members)
+
+    monkeypatch.setattr(loop.Trainer, "_fit_chunk", export)
+    trainer = loop.Trainer(execution=SETTINGS.execution)
+    jobs = [Job("fold", tuple(planted.subjects(2)), SETTINGS)]
+    for name in ("asae_cnn", "pooled", "ae", "glace"):
+        (model,) = get_method(name).fit(jobs, trainer)
+    glace_transfer.transfer(model, "first_layers", jobs, trainer)
+
+    rows = np.arange(6)
+    features = Extracted(*(np.ones((6, *s), np.float32) for s in ((8, 8), (16, 24), (5,))))
+    own = SETTINGS.focus.image_cnn
+    focus.fit_folds("image_cnn", own, features, rows % 2, {"fold": (rows,) * 3}, trainer, 0)
+    epochs = Epochs(np.ones((70, 1), np.float32), 64, rows, rows % 2, rows, rows, rows < 9)
+    for name in ("conv_autoencoder", "infomax"):
+        embedder = Embedder(getattr(SETTINGS.clustering, name), epochs, False, 0)
+        embedder.fit(name, {"fold": (rows[:1], rows[1:2])}, trainer)
+
+    for module in pkgutil.iter_modules(methods.__path__, "s2ijax.methods."):
+        for kind in vars(importlib.import_module(module.name)).values():
+            if isinstance(kind, type) and issubclass(kind, Task):
+                assert any(issubclass(done, kind) for done in programs), kind
+    convolving = {k.__name__ for k, text in programs.items() if "stablehlo.convolution" in text}
+    assert convolving >= {"CnnTask", "PooledTask", "FocusTask", "InfomaxTask", "TransferTask"}
+
+
+@pytest.mark.parametrize(
+    ("layer", "shape"),
+    [(ShortConv(2, 4), (2, 9, 3)), (PatchConv(2, 3, 2), (2, 9, 3)), (Conv(2), (2, 5, 5, 3))],
+)
+def test_a_convolution_becomes_a_product_on_a_cpu_alone(layer, shape):
+    x = jax.ShapeDtypeStruct(shape, np.float32)
+    variables = jax.eval_shape(layer.init, jax.random.key(0), x)
+    gradient = jax.jit(jax.grad(lambda v, x: (layer.apply(v, x) ** 2).sum(), argnums=(0, 1)))
+    cuda, cpu = (lowered(gradient, platform, variables, x) for platform in ("cuda", "cpu"))
+    assert "stablehlo.convolution" in cuda and "stablehlo.dot_general" not in cuda
+    assert "stablehlo.dot_general" in cpu and "stablehlo.convolution" not in cpu

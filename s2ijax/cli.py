@@ -63,7 +63,10 @@ def _run(paths: list[str], options: flags.FlagValues, changes: Changes) -> int:
     default = Path("runs", "-".join(filter(None, (file.stem, variant, source))))
     workdir = Path(options.workdir or default)
     experiments.run(settings, workdir)
-    print(f"\nResults are in {workdir}. Open {workdir / 'report.html'}.")
+    from s2ijax.training.processes import is_writer
+
+    if is_writer():
+        print(f"\nResults are in {workdir}. Open {workdir / 'report.html'}.")
     return 0
 
 

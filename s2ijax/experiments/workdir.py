@@ -163,7 +163,9 @@ def _contents(path: Path) -> list[Path]:
 
 
 def _stored(path: Path) -> dict[str, Any] | None:
-    return read_json(path / "config.json") if (path / "config.json").exists() else None
+    """The folder's `config.json`, unless it has none or one of another program's."""
+    stored = read_json(path / "config.json") if (path / "config.json").exists() else {}
+    return stored if {"config", "data"} <= set(stored) else None
 
 
 def _check_owner(path: Path, settings: Settings) -> None:

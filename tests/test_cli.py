@@ -1,0 +1,134 @@
+"""The launcher and its workdirs, used as a person would."""
+
+import json
+import shutil
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import filelock
+import pytest
+
+from s2ijax.cli import execute
+
+LAUNCH = [sys.executable, str(Path(__file__).parent.parent / "launch.py")]
+COHORT = ["--config=loso", "--config.simulator.subjects=2", "--config.simulator.trial_scale=0.05"]
+TINY = [*COHORT, "--config.methods=tf"]
+
+
+def contents(folder):
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+def refusal(capsys, *arguments):
+    capsys.readouterr()
+    assert execute([str(argument) for argument in arguments]) == 2
+    return capsys.readouterr().err
+
+
+@pytest.fixture(scope="module")
+def finished(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("cli") / "run"
+    assert execute([*TINY, f"--workdir={folder}"]) == 0
+    return folder
+
+
+def test_a_run_writes_the_promised_files_and_says_that_it_was_simulated(finished):
+    header = (finished / "predictions.tsv").read_text().partition("\n")[0].split("\t")
+    assert " ".join(header[:7]) == "protocol method subject recording onset label probability"
+    results = json.loads((finished / "results.json").read_text())
+    assert results["format"] == 1 and set(results["loso"]["tf"]["subjects"]) == {"sub-01", "sub-02"}
+    for name in ("config.json", "results.json", "predictions.tsv", "report.html"):
+        assert "simulated" in (finished / name).read_text()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["--config=nowhere.py"], "neither a file nor"),
+        (["--config=loso:quik"], "Did you mean 'quick'"),
+        (["--config.seed=-1", "--config=loso"], "config.seed is -1"),
+        (["--config=loso", "--config.methods=asae"], "no method 'asae'"),
+        (["--config=loso", "--config.data.path=nowhere"], "nowhere"),
+        (["--config=loso", "--config.data.n_times=41"], "cnn.filters"),
+        ([*TINY, "--config.simulator.subjects=1"], "subject"),
+        (["--config=synthetic", "--config.mapper.hidden=3"], "no effect"),
+        (["--config=loso", "--wordir=x"], "wordir"),
+        (["--config=loso", "--threshold=0.5"], "no effect"),
+        (["detcet"], "Did you mean 'detect'"),
+        (["detect", "model", "a.edf"], "--out"),
+    ],
+)
+def test_a_mistake_gets_one_message_and_leaves_nothing(
+    capsys, tmp_path, monkeypatch, arguments, message
+):
+    monkeypatch.chdir(tmp_path)
+    error = refusal(capsys, *arguments)
+    assert message in error and error.count("error:") == 1
+    assert not contents(tmp_path)
+
+
+def test_a_workdir_with_another_config_is_refused_and_left_intact(capsys, finished):
+    before = contents(finished)
+    error = refusal(capsys, *TINY, "--config.seed=3", f"--workdir={finished}")
+    assert "seed is 0 there and 3 here" in error and contents(finished) == before
+
+
+def test_a_workdir_with_other_data_is_refused_and_left_intact(capsys, finished, tmp_path):
+    assert execute(["simulate", str(tmp_path / "bids"), *COHORT, "--config.simulator.seed=1"]) == 0
+    before, other = contents(finished), f"--config.data.path={tmp_path / 'bids'}"
+    assert "other data" in refusal(capsys, *TINY, other, f"--workdir={finished}")
+    assert contents(finished) == before
+
+
+def test_a_workdir_in_use_is_refused(capsys, finished):
+    with filelock.FileLock(finished / ".lock"):
+        assert "in use" in refusal(capsys, *TINY, f"--workdir={finished}")
+
+
+def test_someone_elses_folder_is_refused(capsys, tmp_path):
+    (tmp_path / "thesis.txt").write_text("mine")
+    assert "not an s2ijax run" in refusal(capsys, *TINY, f"--workdir={tmp_path}")
+    (tmp_path / "config.json").write_text('{"format": 1}')
+    assert "not an s2ijax run" in refusal(capsys, *TINY, f"--workdir={tmp_path}")
+    assert len(contents(tmp_path)) == 2
+
+
+def test_a_killed_run_resumes_to_the_same_predictions(tmp_path):
+    sizes = {"mapper.hidden": 16, "cnn.maps": 2, "cnn.steps": 400, "cnn.batch_size": 16}
+    command = [*LAUNCH, *COHORT, "--config.methods=aae_cnn", "--config.cnn.epochs=1000"]
+    command += [f"--config.{key}={value}" for key, value in sizes.items()]
+    killed, whole = tmp_path / "killed", tmp_path / "whole"
+    options = [f"--workdir={killed}", "--config.execution.checkpoint_seconds=0"]
+    with subprocess.Popen([*command, *options], stderr=subprocess.DEVNULL) as process:
+        while process.poll() is None and not list(killed.glob("*/aae_cnn/*/round-??????")):
+            time.sleep(0.01)
+        process.kill()
+    assert killed.exists() and not (killed / "predictions.tsv").exists()
+    for folder in (killed, whole):
+        subprocess.run([*command, f"--workdir={folder}"], check=True, capture_output=True)
+    assert (killed / "predictions.tsv").read_bytes() == (whole / "predictions.tsv").read_bytes()
+
+
+def test_a_moved_run_is_drawn_again(finished, tmp_path):
+    moved = Path(shutil.copytree(finished, tmp_path / "moved"))
+    (moved / "report.html").unlink()
+    assert execute(["report", str(moved)]) == 0
+    assert (moved / "report.html").read_text() == (finished / "report.html").read_text()
+
+
+def test_config_prints_each_key_with_its_meaning(capsys):
+    assert execute(["config", "loso", "--config.cnn.maps=5"]) == 0
+    printed = capsys.readouterr().out
+    assert "cnn.maps = 5\n    Feature maps" in printed and "focus." not in printed
+
+
+def test_help_and_inspect_do_not_wait_for_jax():
+    program = (
+        "import sys, s2ijax.cli, s2ijax.data.inspect; s2ijax.cli.execute(['--help']);"
+        "assert 'jax' not in sys.modules"
+    )
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert all(word in done.stdout for word in ("detect", "inspect", "loso", "sweep"))

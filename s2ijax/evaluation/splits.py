@@ -72,6 +72,28 @@ def within_subject(subjects: Sequence[Subject]) -> list[Fold]:
     return folds
 
 
+class _PaperFold(Fold):
+    def job(self, settings: Settings, changes: dict[str, Any] | None = None) -> Job:
+        """GLACE and the CNN validate on 1 of the 85 parts that they are given."""
+        stages = ("cnn", *(f"glace.{s}" for s in ("pretraining", "mapper", "symmetric", "lstm")))
+        shares = {f"{stage}.validation": 1 / 85 for stage in stages}
+        return super().job(update(settings, shares), changes)
+
+
+def paper_split(subjects: Sequence[Subject]) -> list[Fold]:
+    """GLACE's 84/1/15: one model of everyone, tested on the last 15% of each recording."""
+    early = [elapsed(subject.scalp) < 0.85 for subject in subjects]
+    pairs = list(zip(subjects, early, strict=True))
+    train = tuple(subject.take(rows, "first-85") for subject, rows in pairs)
+    test = tuple(subject.take(~rows, "last-15") for subject, rows in pairs if not rows.all())
+    if not (test and can_train(train)):
+        raise InputError(
+            "config.protocols: 'split' needs a recording of 7 or more trials, and two of each "
+            "class to train on. Give the trials in time order, or use --config.protocols=loso."
+        )
+    return [_PaperFold("split", train, test)]
+
+
 def elapsed(windows: Windows) -> Float[np.ndarray, " trials"]:
     """The share of its recording's trials that come before each trial."""
     share = np.empty(len(windows))
@@ -96,6 +118,7 @@ class Protocol:
 PROTOCOLS = {
     "loso": Protocol("leave-subject-out", leave_subject_out),
     "within": Protocol("within-subject", within_subject),
+    "split": Protocol("on the 84/1/15 split", paper_split),
 }
 
 

@@ -51,7 +51,12 @@ def open_signal(
     """
     source = _identified(recording, data)
     if picks is None:
-        stream = contact_stream(source, every_contact(source, beside_scalp=False), data)
+        if not (contacts := every_contact(source, beside_scalp=False)):
+            raise InputError(
+                f"{source.name} has no intracranial contact. It has {_listed(source)}. Give an "
+                "intracranial recording, or name its contacts in config.data.contacts."
+            )
+        stream = contact_stream(source, contacts, data)
         stream = keep_channels(stream, recorded(stream))
     else:
         found = {name: labels.find_named(source, name, ("", "scalp", "ieeg")) for name in picks}

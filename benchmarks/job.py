@@ -35,10 +35,10 @@ def main() -> None:
     import pytorch  # only now, so that its memory is not counted as the launch's
 
     from s2ijax.config.settings import resolve
-    from s2ijax.data.load import load_cohort
+    from s2ijax.data.load import read_cohort
 
     settings = resolve({"data.path": options.cohort})
-    subjects = load_cohort(settings.data, settings.simulator).subjects
+    subjects = read_cohort(settings.data, settings.simulator).subjects
     pytorch.torch.manual_seed(0)
     start, mappers, accuracies = time.perf_counter(), {}, []
     for test in subjects[: options.scored]:

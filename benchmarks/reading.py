@@ -21,7 +21,7 @@ import mne
 import numpy as np
 
 from s2ijax.config.data import CONTACTS, SCALP_CHANNELS, Data
-from s2ijax.data.load import load_cohort
+from s2ijax.data.load import read_cohort
 from s2ijax.data.recording import open_scalp
 
 DISCHARGES = 500
@@ -52,7 +52,7 @@ def write_cohort(folder: Path, minutes: int) -> Path:
 
 
 def cut_trials(table: Path) -> None:
-    (subject,) = load_cohort(Data(path=str(table))).subjects
+    (subject,) = read_cohort(Data(path=str(table))).subjects
     assert len(subject) == 2 * DISCHARGES
 
 

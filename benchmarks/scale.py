@@ -30,7 +30,7 @@ def subjects() -> None:
 
 def one_fold() -> None:
     from s2ijax.config.settings import resolve
-    from s2ijax.data.load import load_cohort
+    from s2ijax.data.load import read_cohort
     from s2ijax.evaluation.splits import leave_subject_out
     from s2ijax.methods.asae import AsaeCnn
     from s2ijax.training.devices import use_every_core
@@ -38,7 +38,7 @@ def one_fold() -> None:
 
     use_every_core()
     settings = resolve({"simulator.subjects": 100})
-    fold = leave_subject_out(load_cohort(settings.data, settings.simulator).subjects)[0]
+    fold = leave_subject_out(read_cohort(settings.data, settings.simulator).subjects)[0]
     (model,) = AsaeCnn.fit([fold.job(settings)], Trainer())
     model.predict(fold.test[0].scalp)
 

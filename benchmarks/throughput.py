@@ -21,7 +21,7 @@ import torch
 from s2ijax.config.schema import update
 from s2ijax.config.settings import Settings
 from s2ijax.data.cohort import Subject
-from s2ijax.data.load import load_cohort
+from s2ijax.data.load import read_cohort
 from s2ijax.methods import inputs
 from s2ijax.methods.base import Job
 from s2ijax.methods.direct import IeegCnn
@@ -73,7 +73,7 @@ def main() -> None:
     use_every_core()
     members = jax.device_count()
     base = update(Settings(), {"simulator.subjects": members, "execution.progress": False})
-    subjects = load_cohort(base.data, base.simulator).subjects
+    subjects = read_cohort(base.data, base.simulator).subjects
     peak = matmul_peak()
     print(f"float32 matmul peak: {peak / 1e9:.0f} GFLOP/s\n")
     print("network  precision  batch  s2ijax ms  PyTorch ms  ratio  of peak")

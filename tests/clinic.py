@@ -8,7 +8,7 @@ import mne
 import numpy as np
 
 from s2ijax.config.data import CONTACTS, SCALP_CHANNELS, Data
-from s2ijax.data.load import load_cohort
+from s2ijax.data.load import read_cohort
 
 START = datetime.datetime(2021, 3, 4, 10, 0, tzinfo=datetime.UTC)
 MARKS = [(5.0, "IED"), (8.5, "non-IED"), (12.25, "IED"), (17.0, "non-IED"), (23.5, "IED")]
@@ -111,4 +111,4 @@ def load_pair(scalp, ieeg="", events="", **settings):
         ("Subject", "Scalp file", "Intracranial file", "Events file"),
         ("p1", scalp, ieeg, events),
     )
-    return load_cohort(Data(path=str(write_table(scalp.parent / "cohort.csv", *rows)), **settings))
+    return read_cohort(Data(path=str(write_table(scalp.parent / "cohort.csv", *rows)), **settings))

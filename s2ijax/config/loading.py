@@ -1,12 +1,19 @@
 """Finding and running config files."""
 
+import os
 import runpy
 import traceback
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any, TypeAlias
 
 from ml_collections import ConfigDict
 
+from s2ijax.config.settings import Settings, resolve
 from s2ijax.errors import InputError, suggest
+
+Config: TypeAlias = str | os.PathLike[str] | ConfigDict | Mapping[str, Any] | Settings
+"""A config's name or file, a whole config, or changes to the defaults by nested or dotted keys."""
 
 
 def shipped_configs() -> dict[str, Path]:
@@ -48,6 +55,18 @@ def load_config(spec: str | Path) -> ConfigDict:
             f"{path} must define get_config(), which returns s2ijax.default_config() with changes."
         )
     return config
+
+
+def to_settings(config: Config | None) -> Settings:
+    """The checked settings that any form of a config stands for. None: the defaults."""
+    if isinstance(config, str | os.PathLike):
+        config = load_config(os.fspath(config))
+    if not isinstance(config, ConfigDict | Mapping | Settings | None):
+        raise InputError(
+            f"A config cannot be a {type(config).__name__}. Give a config's name or file, "
+            'or a dictionary such as {"data.sfreq": 256}.'
+        )
+    return Settings() if config is None else resolve(config)
 
 
 def check_variant(variant: str, *known: str) -> None:

@@ -2,18 +2,20 @@
 
 import dataclasses
 import functools
+import os
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
 
 from s2ijax.config.data import Data
+from s2ijax.config.loading import Config, to_settings
+from s2ijax.config.schema import update
 from s2ijax.config.simulator import Simulator
 from s2ijax.data import bids, tables
 from s2ijax.data.cohort import Cohort, Subject
 from s2ijax.data.epochs import epoched_run, from_array
 from s2ijax.data.formats import raw_source
-from s2ijax.data.objects import make_cohort, make_subject
 from s2ijax.data.pairing import Pair, open_pair
 from s2ijax.data.precut import PRECUT_SUFFIXES, read_precut
 from s2ijax.data.recording import keep_channels, recorded, warn
@@ -23,10 +25,22 @@ from s2ijax.data.stream import Stream
 from s2ijax.data.trials import Run, choose_trials, cut_subject, usable_runs
 from s2ijax.errors import InputError
 
-__all__ = ["cohort_kind", "load_cohort", "make_cohort", "make_subject", "paired_recordings"]
+
+def load_cohort(
+    path: str | os.PathLike[str] | None = None, *, config: Config | None = None
+) -> Cohort:
+    """The trials that a run would read.
+
+    Args:
+        path: A BIDS folder, a cohort table or a folder of ready-cut trials, in place of
+            `config.data.path`. With neither, the cohort is simulated.
+        config: A config, of which `data` and `simulator` are read. None: the defaults.
+    """
+    settings = update(to_settings(config), {} if path is None else {"data.path": path})
+    return read_cohort(settings.data, settings.simulator)
 
 
-def load_cohort(data: Data, simulator: Simulator | None = None) -> Cohort:
+def read_cohort(data: Data, simulator: Simulator | None = None) -> Cohort:
     """Read the trials at `data.path`, or simulate them if that is empty."""
     kind, notes = cohort_kind(data), list[str]()
     subjects: list[Subject] = []

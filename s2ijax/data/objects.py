@@ -10,6 +10,7 @@ import mne
 import numpy as np
 
 from s2ijax.config.data import KINDS, Data
+from s2ijax.config.loading import Config, to_settings
 from s2ijax.data.cohort import Cohort, Subject
 from s2ijax.data.epochs import Epoched, epoched_run, from_array, from_epochs, label_texts
 from s2ijax.data.formats import Readable, open_source
@@ -35,7 +36,7 @@ def make_subject(
     contacts: Sequence[str] | None = None,
     sfreq: float | None = None,
     slots: Mapping[str, str] | None = None,
-    data: Data | None = None,
+    config: Config | None = None,
 ) -> Subject:
     """One subject's trials, preprocessed as files are. The inputs are never changed.
 
@@ -51,10 +52,10 @@ def make_subject(
         ch_names: The channels of a `scalp` array.
         contacts: The channels of an `ieeg` array.
         sfreq: The arrays' sampling rate.
-        slots: The contact in each of `data.contacts`. None: contacts are named as the slots are.
-        data: The settings. None: the defaults.
+        slots: The contact in each of `config.data.contacts`. None: they have the same names.
+        config: A config, of which `data` is read. None: the defaults.
     """
-    data = data or Data()
+    data = to_settings(config).data
     for slot in slots or ():
         if slot not in data.contacts:
             raise InputError(f"'{slot}' is not a slot. {suggest(slot, data.contacts)}")
@@ -84,13 +85,13 @@ def make_subject(
 
 
 def make_cohort(
-    subjects: Sequence[Subject], data: Data | None = None, kind: str = "real"
+    subjects: Sequence[Subject], *, kind: str = "real", config: Config | None = None
 ) -> Cohort:
-    """Gather subjects that were made with the settings `data`.
+    """Gather subjects that were made with the same `config`.
 
     `kind` is stated on every output: simulated, semi-synthetic or real.
     """
-    data = data or Data()
+    data = to_settings(config).data
     kind = kind if data.kind == "auto" else data.kind
     if kind not in KINDS:
         raise InputError(f"A cohort's kind cannot be '{kind}'. {suggest(kind, KINDS)}")
@@ -106,7 +107,7 @@ def make_cohort(
             )
         shapes = subject.scalp.wide.shape[1:], subject.ieeg.wide.shape[1:]
         if shapes != ((len(data.channels), width), (len(data.contacts), width)):
-            raise InputError(f"{subject.name} was made with other settings. Pass the same `data`.")
+            raise InputError(f"{subject.name} was made with other settings. Pass the same config.")
     return Cohort(tuple(subjects), data.channels, data.contacts, data.sfreq, kind)
 
 

@@ -4,6 +4,7 @@ import dataclasses
 import datetime
 import json
 import math
+import numbers
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
@@ -13,6 +14,7 @@ import numpy as np
 from jaxtyping import Int
 
 from s2ijax.config.data import CONTACTS, SCALP_CHANNELS
+from s2ijax.config.loading import Config, to_settings
 from s2ijax.config.simulator import Simulator
 from s2ijax.data.patient import SFREQ, Patient, draw_patient, record
 from s2ijax.errors import InputError
@@ -51,6 +53,19 @@ def simulate_subject(simulator: Simulator, index: int) -> tuple[str, Runs]:
     labels = [_labels(len(part), simulator.burstiness, rng) for part in parts]
     runs = [(f"run-{n:02d}", _raw(patient, part, rng)) for n, part in enumerate(labels, 1)]
     return f"sub-{index + 1:02d}", runs
+
+
+def simulate_recordings(subject: int, *, config: Config | None = None) -> list[mne.io.RawArray]:
+    """A simulated subject's recordings: `eeg` and `seeg` channels, with the trials annotated.
+
+    Args:
+        subject: The subject's number, from 1. It may lie beyond `config.simulator.subjects`.
+        config: A config, of which `simulator` is read. None: the defaults.
+    """
+    if not isinstance(subject, numbers.Integral) or subject < 1:
+        raise InputError(f"The subject is {subject!r}. Give its number, counting from 1.")
+    _, runs = simulate_subject(to_settings(config).simulator, subject - 1)
+    return [raw for _, raw in runs]
 
 
 def _labels(pairs: int, burstiness: float, rng: np.random.Generator) -> Int[np.ndarray, " trials"]:

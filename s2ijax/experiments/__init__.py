@@ -5,16 +5,13 @@ result files, and `draw(folder)`, which makes the report from those files alone.
 """
 
 import importlib
-from collections.abc import Mapping
 from pathlib import Path
 from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
-from ml_collections import ConfigDict
-
-from s2ijax.config.loading import load_config
+from s2ijax.config.loading import Config, to_settings
 from s2ijax.config.schema import update, walk
-from s2ijax.config.settings import Settings, resolve
+from s2ijax.config.settings import Settings
 from s2ijax.errors import InputError, suggest
 from s2ijax.experiments.workdir import claim
 from s2ijax.files import read_json
@@ -58,11 +55,7 @@ def _module(name: str) -> ModuleType:
     return importlib.import_module(f"{__name__}.{name}")
 
 
-def run(
-    config: str | ConfigDict | Mapping[str, Any] | Settings,
-    workdir: str | Path,
-    cohort: "Cohort | None" = None,
-) -> dict[str, Any]:
+def run(config: Config, workdir: str | Path, cohort: "Cohort | None" = None) -> dict[str, Any]:
     """Run an experiment, or resume it, and return the content of `results.json`.
 
     Args:
@@ -70,11 +63,11 @@ def run(
         workdir: The folder for results and checkpoints.
         cohort: Trials made in Python, to use in place of `config.data.path`.
     """
-    settings = resolve(load_config(config) if isinstance(config, str) else config)
+    settings = to_settings(config)
     if cohort is not None:
         if "simulator" not in EXPERIMENTS.get(settings.experiment, ()):
             raise InputError(f"The experiment '{settings.experiment}' takes no cohort. Omit it.")
-        settings = _describing(settings, cohort)
+        settings = describing(settings, cohort)
     with claim(Path(workdir), settings, used_keys(settings), cohort) as claimed:
         experiment = _module(settings.experiment)
         experiment.run(claimed.settings, claimed)
@@ -95,7 +88,7 @@ def redraw(workdir: str | Path) -> Path:
     return folder / "report.html"
 
 
-def _describing(settings: Settings, cohort: "Cohort") -> Settings:
+def describing(settings: Settings, cohort: "Cohort") -> Settings:
     """`settings` with the cohort's own shape, which methods and saved models rely on."""
     scalp = cohort.subjects[0].scalp
     shape = {

@@ -6,12 +6,10 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from ml_collections import ConfigDict
-
 from s2ijax import experiments
-from s2ijax.config.loading import load_config
+from s2ijax.config.loading import Config, to_settings
 from s2ijax.config.schema import update, walk
-from s2ijax.config.settings import Settings, resolve
+from s2ijax.config.settings import Settings
 from s2ijax.config.space import Point, as_text, list_points
 from s2ijax.data.cohort import Cohort
 from s2ijax.errors import InputError
@@ -67,7 +65,7 @@ def sweep(
     *,
     method: str | None = None,
     samples: int | None = None,
-    config: str | ConfigDict | Mapping[str, Any] | None = None,
+    config: Config | None = None,
     cohort: Cohort | None = None,
 ) -> dict[str, Any]:
     """Run a sweep, or resume it, and return its entry in `results.json`.
@@ -83,7 +81,7 @@ def sweep(
     """
     if not isinstance(space, Mapping):
         raise InputError('The space must be a dictionary, such as {"cnn.maps": [4, 8]}.')
-    base = resolve(load_config(config) if isinstance(config, str) else config or {})
+    base = to_settings(config)
     given = {"methods": method, "sweep.samples": samples, "sweep.space": as_text(space)}
     changes = {"experiment": "sweep"} | {k: v for k, v in given.items() if v is not None}
     (entry,) = experiments.run(update(base, changes), workdir, cohort)[PROTOCOL].values()

@@ -42,11 +42,11 @@ class Workdir:
 
     def cohort(self, check: "Callable[[Cohort], object] | None" = None) -> "Cohort":
         """Load the run's trials and, unless `check` refuses them, bind the workdir to them."""
-        from s2ijax.data.load import load_cohort
+        from s2ijax.data.load import read_cohort
         from s2ijax.training import processes
 
         with processes.together():
-            cohort = self.given or load_cohort(self.settings.data, self.settings.simulator)
+            cohort = self.given or read_cohort(self.settings.data, self.settings.simulator)
             if check:
                 check(cohort)
         self.bind(cohort.fingerprint(), cohort.kind, cohort.notes)

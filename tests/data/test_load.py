@@ -10,7 +10,7 @@ from s2ijax.config.data import CONTACTS, SCALP_CHANNELS, Data
 from s2ijax.config.precut import Precut
 from s2ijax.config.simulator import Simulator
 from s2ijax.data.inspect import inspect
-from s2ijax.data.load import load_cohort, paired_recordings
+from s2ijax.data.load import paired_recordings, read_cohort
 from s2ijax.data.simulator import write_bids
 from s2ijax.errors import InputError
 
@@ -44,7 +44,7 @@ def test_bids_sessions_and_runs_are_paired_by_entities(tmp_path):
     write_run(tmp_path, "sub-03_task-x", "ieeg", *both)
     write_pair(tmp_path / "derivatives", "sub-04_task-x")
 
-    cohort = load_cohort(Data(path=str(tmp_path)))
+    cohort = read_cohort(Data(path=str(tmp_path)))
     first, *others = cohort.subjects
     assert [subject.name for subject in cohort.subjects] == ["sub-01", "sub-02", "sub-03"]
     assert [r.name[7:] for r in first.recordings[:2]] == [
@@ -64,7 +64,7 @@ def test_incomplete_bids_folders_are_never_passed_over_in_silence(tmp_path):
     scalp, ieeg = write_pair(tmp_path, "sub-01_task-x")
     scalp.rename(scalp.with_suffix(".EDF"))
     (tmp_path / "sub-02" / "anat").mkdir(parents=True)
-    cohort = load_cohort(Data(path=str(tmp_path)))
+    cohort = read_cohort(Data(path=str(tmp_path)))
     assert_true_trials(cohort.subjects[0])
     assert "sub-02: left out" in cohort.notes[0]
     ieeg.unlink()
@@ -75,7 +75,7 @@ def test_incomplete_bids_folders_are_never_passed_over_in_silence(tmp_path):
 def test_a_run_without_events_does_not_borrow_anothers(tmp_path):
     write_pair(tmp_path, "sub-01_task-x_run-1")
     write_pair(tmp_path, "sub-01_task-x", marks=())
-    cohort = load_cohort(Data(path=str(tmp_path)))
+    cohort = read_cohort(Data(path=str(tmp_path)))
     assert_true_trials(cohort.subjects[0])
     assert len(cohort.subjects[0].recordings) == 1
     assert "gives no trial" in " ".join(cohort.notes)
@@ -89,7 +89,7 @@ def test_scans_tsv_aligns_the_files(tmp_path):
         (f"ieeg/{ieeg.name}", "1920-01-01T09:00:01.5"),
     )
     write_table(tmp_path / "sub-01/sub-01_scans.tsv", ("filename", "acq_time"), *rows)
-    cohort = load_cohort(Data(path=str(tmp_path)))
+    cohort = read_cohort(Data(path=str(tmp_path)))
     assert_true_trials(cohort.subjects[0])
     assert "+0 s by their headers" in cohort.notes[0]
 
@@ -97,12 +97,12 @@ def test_scans_tsv_aligns_the_files(tmp_path):
 def test_no_trial_crosses_an_epochs_edge(tmp_path):
     scalp, _ = write_pair(tmp_path, "sub-01_task-x")
     scalp.with_suffix(".json").write_text('{"RecordingType": "epoched", "EpochLength": 5}')
-    assert load_cohort(Data(path=str(tmp_path))).subjects[0].scalp.onset.tolist() == ONSETS[1:]
+    assert read_cohort(Data(path=str(tmp_path))).subjects[0].scalp.onset.tolist() == ONSETS[1:]
 
 
 def test_background_is_seeded_and_clear_of_discharges(tmp_path):
     write_pair(tmp_path, "sub-01_task-x")
-    cohort, again = (load_cohort(Data(path=str(tmp_path), background=500)) for _ in range(2))
+    cohort, again = (read_cohort(Data(path=str(tmp_path), background=500)) for _ in range(2))
     assert cohort.fingerprint() == again.fingerprint()
     background = cohort.subjects[0].background
     assert len(background) == 500 and not background.aligned
@@ -114,7 +114,7 @@ def test_background_is_seeded_and_clear_of_discharges(tmp_path):
 def test_the_simulator_equals_its_bids_export(tmp_path):
     simulator = Simulator(subjects=2, trial_scale=0.01)
     write_bids(simulator, tmp_path / "bids")
-    direct, stored = load_cohort(Data(), simulator), load_cohort(Data(path=str(tmp_path / "bids")))
+    direct, stored = read_cohort(Data(), simulator), read_cohort(Data(path=str(tmp_path / "bids")))
     assert direct.kind == stored.kind == "simulated"
     for ours, theirs in zip(direct.subjects, stored.subjects, strict=True):
         np.testing.assert_array_equal(ours.labels, theirs.labels)
@@ -123,7 +123,7 @@ def test_the_simulator_equals_its_bids_export(tmp_path):
         signal = [subject.recordings[1].scalp.read(0, 900) for subject in (ours, theirs)]
         np.testing.assert_allclose(*signal, atol=0.1)
     with pytest.raises(InputError, match=r"config.data.kind"):
-        load_cohort(Data(kind="real"), simulator)
+        read_cohort(Data(kind="real"), simulator)
 
 
 def test_ready_cut_trials_in_the_papers_layout(tmp_path):
@@ -133,7 +133,7 @@ def test_ready_cut_trials_in_the_papers_layout(tmp_path):
     np.savez(tmp_path / "a.npz", scalp=scalp, ieeg=ieeg, sfreq=200, **stored)
     flat = {"scalp": scalp.reshape(5, 1300).T, "ieeg": ieeg.reshape(5, 780).T}
     scipy.io.savemat(tmp_path / "b.mat", flat | stored)
-    cohort = load_cohort(Data(path=str(tmp_path), precut=Precut(order="by_channel")))
+    cohort = read_cohort(Data(path=str(tmp_path), precut=Precut(order="by_channel")))
     assert [subject.name for subject in cohort.subjects] == ["a", "b"]
     for subject in cohort.subjects:
         assert_true_trials(subject)
@@ -154,7 +154,7 @@ def test_every_problem_is_reported_at_once(tmp_path):
     assert all(part in problem for part, problem in zip(told, report.problems, strict=True))
     assert "c: 5 trials (3 IED, 2 non-IED)" in report.text
     with pytest.raises(InputError) as error:
-        load_cohort(Data(path=str(table)))
+        read_cohort(Data(path=str(table)))
     assert str(error.value).splitlines() == list(report.problems)
 
 
@@ -177,12 +177,12 @@ def test_inspecting_a_file(tmp_path):
 @pytest.mark.parametrize(("name", "message"), [("gone", "does not exist"), (".", "not a cohort")])
 def test_what_is_no_cohort(tmp_path, name, message):
     with pytest.raises(InputError, match=message):
-        load_cohort(Data(path=str(tmp_path / name)))
+        read_cohort(Data(path=str(tmp_path / name)))
     assert message in inspect(tmp_path / name).text
 
 
 def test_the_reference_cohort_loses_no_trial(outside_data):
-    cohort = load_cohort(Data(path=str(outside_data / "reference-cohort"), background=0))
+    cohort = read_cohort(Data(path=str(outside_data / "reference-cohort"), background=0))
     assert (len(cohort.subjects), sum(map(len, cohort.subjects))) == (18, 4396)
     assert (cohort.kind, cohort.notes) == ("semi-synthetic", ())
 

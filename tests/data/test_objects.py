@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from clinic import MARKS, assert_true_trials, expected, raw, signals
 
-from s2ijax.config.data import CONTACTS, SCALP_CHANNELS, Data
+from s2ijax.config.data import CONTACTS, SCALP_CHANNELS
 from s2ijax.data.objects import make_cohort, make_subject
 from s2ijax.errors import InputError
 
@@ -79,7 +79,7 @@ def test_arrays_of_trials_lose_only_those_with_nan(caplog):
         ({"contacts": None}, "`contacts`"),
         ({"ch_names": ["Cz"]}, "shape"),
         ({"slots": {"X": "R1"}}, "not a slot"),
-        ({"data": Data(n_times=99)}, "n_times"),
+        ({"config": {"data.n_times": 99}}, "n_times"),
     ],
 )
 def test_faulty_arrays(change, message):
@@ -94,4 +94,4 @@ def test_a_cohort_holds_distinct_subjects_made_alike():
     with pytest.raises(InputError, match="Two subjects are named a"):
         make_cohort([first, first])
     with pytest.raises(InputError, match="other settings"):
-        make_cohort([first, second], Data(context=0))
+        make_cohort([first, second], config={"data.context": 0})

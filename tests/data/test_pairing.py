@@ -14,7 +14,7 @@ from clinic import (
 )
 
 from s2ijax.config.data import CONTACTS, SCALP_CHANNELS, Data
-from s2ijax.data.load import load_cohort
+from s2ijax.data.load import read_cohort
 from s2ijax.errors import InputError
 
 
@@ -69,7 +69,7 @@ def test_undated_files_of_different_lengths_need_an_offset(scalp, tmp_path):
         load_pair(scalp, ieeg)
     rows = ("subject", "scalp", "ieeg", "offset"), ("p1", scalp.name, ieeg.name, 2)
     table = write_table(tmp_path / "cohort.tsv", *rows)
-    assert_true_trials(load_cohort(Data(path=str(table))).subjects[0])
+    assert_true_trials(read_cohort(Data(path=str(table))).subjects[0])
 
 
 def test_a_gap_in_either_file_drops_and_counts_its_events(scalp):

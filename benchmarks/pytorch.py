@@ -17,6 +17,7 @@ from s2ijax.data.cohort import Subject
 from s2ijax.features.mirror import contact_partners, mirror_matrix
 from s2ijax.methods import inputs, similarity
 from s2ijax.methods.classifier import VALIDATION_ROWS
+from s2ijax.methods.transplant import subject_library
 
 
 def _linear(inputs: int, outputs: int, gain: float = 1.0) -> nn.Linear:
@@ -94,6 +95,9 @@ def fit_mapper(subject: Subject, settings: Settings, symmetric: bool = True) -> 
     partners = torch.from_numpy(contact_partners(settings.data.contacts))
     held = torch.from_numpy(inputs.held_out(subject, settings.mapper.validation, settings.seed))
     rows = torch.nonzero(~held)[:, 0]
+    found = subject_library(subject, (subject.labels == 1) & ~held.numpy(), margin)
+    outside, inside = (torch.from_numpy(p)[..., None] for p in (found.scalp, found.contacts))
+    waveforms = settings.mapper.transplant * torch.from_numpy(found.waveform).unfold(1, n_times, 1)
 
     def stage_loss(model: nn.Module, stage: Any) -> Callable[[bool], Tensor]:
         def loss(training: bool) -> Tensor:
@@ -101,6 +105,12 @@ def fit_mapper(subject: Subject, settings: Settings, symmetric: bool = True) -> 
                 drawn = rows[torch.randint(len(rows), (stage.batch_size,))]
                 starts = torch.randint(2 * margin + 1, (stage.batch_size,))
                 x, y = scalp[drawn, :, starts], ieeg[drawn, :, starts]
+                donors = torch.randint(len(waveforms), (stage.batch_size,))
+                echo = waveforms[donors, starts.roll(1), None] * torch.randn(stage.batch_size, 1, 1)
+                x, y = (
+                    x + outside[donors] * echo,
+                    y + inside[donors] * echo / settings.mapper.squash,
+                )
                 flip = torch.rand(stage.batch_size, 1, 1) < stage.mirror
                 x, y = torch.where(flip, mirror @ x, x), torch.where(flip, y[:, partners], y)
                 x = x + stage.noise * torch.randn_like(x)

@@ -48,6 +48,18 @@ class Mapper(Stage):
 
 
 @dataclasses.dataclass(frozen=True)
+class SubjectMapper(Mapper):
+    """The asymmetric autoencoder of one subject."""
+
+    transplant: float = setting(
+        1.5,
+        "The size of the subject's own discharge signatures that both stages add to their trials.",
+        least=0,
+        traced=True,
+    )
+
+
+@dataclasses.dataclass(frozen=True)
 class Symmetric(Stage):
     """The ASAE's second stage. It is validated on the same trials as the first."""
 

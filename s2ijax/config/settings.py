@@ -13,7 +13,7 @@ from s2ijax.config.detect import Detect
 from s2ijax.config.focus import Focus
 from s2ijax.config.glace import Glace
 from s2ijax.config.mapping import Mapping as MappingOnly
-from s2ijax.config.networks import Cnn, Mapper, Symmetric
+from s2ijax.config.networks import Cnn, SubjectMapper, Symmetric
 from s2ijax.config.pooled import Pooled
 from s2ijax.config.schema import Section, setting, update
 from s2ijax.config.simulator import Simulator
@@ -30,7 +30,7 @@ class Settings(Section):
     protocols: tuple[str, ...] = setting(("loso",), "How data is held out.", free=True)
     data: Data = Data()
     simulator: Simulator = Simulator()
-    mapper: Mapper = Mapper()
+    mapper: SubjectMapper = SubjectMapper()
     symmetric: Symmetric = Symmetric()
     cnn: Cnn = Cnn()
     pooled: Pooled = Pooled()

@@ -20,6 +20,7 @@ from s2ijax.data.cohort import Subject
 from s2ijax.features.mirror import contact_partners, mirror_matrix
 from s2ijax.methods import inputs
 from s2ijax.methods.base import Job
+from s2ijax.methods.transplant import Echoes
 from s2ijax.models.autoencoders import AsymmetricAutoencoder, SymmetricAutoencoder
 from s2ijax.training.loop import Trainer
 from s2ijax.training.task import Rows, Task, Variables
@@ -71,6 +72,7 @@ class AsymmetricTask(Task):
     squash: float
     shift: int
     """The settings' shift, or less if the subject's trials lack the context for it."""
+    echoes: Echoes | None = struct.field(default=None, kw_only=True)
 
     def model(self, data: Pairs) -> Any:
         outputs = data.ieeg.shape[1] * data.n_times
@@ -101,6 +103,8 @@ class AsymmetricTask(Task):
         rows = self.train.draw(k_rows, size)
         shifts = jax.random.randint(k_shift, (size,), -self.shift, self.shift + 1)
         scalp, ieeg = data.cut(data.scalp, rows, shifts), data.cut(data.ieeg, rows, shifts)
+        if self.echoes:
+            scalp, ieeg = self.echoes.added(jax.random.fold_in(k_rows, 1), scalp, ieeg)
 
         mirrored = jax.random.uniform(k_mirror, (size, 1, 1)) < mirror.share
         scalp = jnp.where(mirrored, mirror.scalp @ scalp, scalp)
@@ -201,6 +205,7 @@ def fit_mappers(jobs: Sequence[Job], trainer: Trainer, symmetric: bool) -> list[
 
     def arguments(job: Job, subject: Subject, stage: Any) -> dict[str, Any]:
         valid = inputs.held_out(subject, stage.validation, job.settings.seed)
+        size = job.settings.mapper.transplant
         return {
             "settings": stage,
             "train": Rows.padded(rows[subject.key][~valid], longest),
@@ -209,6 +214,7 @@ def fit_mappers(jobs: Sequence[Job], trainer: Trainer, symmetric: bool) -> list[
             "mirror": mirror(subject, job.settings.data, stage.mirror),
             "squash": job.settings.mapper.squash,
             "shift": min(stage.shift, inputs.usable_context(subject.scalp)),
+            "echoes": Echoes.of(subject, ~valid, stage.shift, size, longest),
         }
 
     members = [

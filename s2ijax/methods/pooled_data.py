@@ -8,11 +8,10 @@ import numpy as np
 from s2ijax.data.cohort import Subject
 from s2ijax.errors import InputError
 from s2ijax.features.mirror import contact_partners, mirror_matrix
-from s2ijax.features.signatures import signatures
 from s2ijax.methods import inputs
 from s2ijax.methods.base import Job
 from s2ijax.methods.pooled_task import Material, PooledTask
-from s2ijax.methods.transplant import Donors, Library
+from s2ijax.methods.transplant import Donors, Library, subject_library
 from s2ijax.training.task import pad_rows
 
 SLIDE = 16
@@ -40,14 +39,9 @@ def _share(subject: Subject, job: Job) -> _Share:
     if subject.background is not None:
         background = inputs.scaled(subject.background, scale, settings.margin + SLIDE)
 
-    donors = (subject.labels == 1) & ~valid
-    found = signatures(
-        inputs.scaled(subject.scalp.take(donors), scale, subject.scalp.context),
-        inputs.scaled(subject.ieeg.take(donors), units, subject.scalp.context),
-    )
-    seen = np.broadcast_to(subject.contact_mask, found.contacts.shape)
+    library = subject_library(subject, (subject.labels == 1) & ~valid, subject.scalp.context)
     ieeg = inputs.scaled(subject.ieeg, units).astype(np.float16)
-    return _Share(scalp, ieeg, background.astype(np.float16), valid, Library(*found, seen))
+    return _Share(scalp, ieeg, background.astype(np.float16), valid, library)
 
 
 def prepare(jobs: list[Job]) -> tuple[Material, list[PooledTask]]:

@@ -4,9 +4,13 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from flax import struct
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
+from s2ijax.data.cohort import Subject
+from s2ijax.features.signatures import signatures
+from s2ijax.methods import inputs
 from s2ijax.training.task import Rows
 
 GAIN_SPREAD = 0.25
@@ -16,12 +20,53 @@ STRETCH_SPREAD = 0.12
 
 
 class Library(struct.PyTreeNode):
-    """All subjects' `features.signatures.Signatures`, and which contacts each was seen on."""
+    """Discharges' `features.signatures.Signatures`, and which contacts each was seen on."""
 
-    scalp: Float[Array, "discharges channels"]
-    contacts: Float[Array, "discharges contacts"]
-    waveform: Float[Array, "discharges wide"]
-    seen: Bool[Array, "discharges contacts"]
+    scalp: Float[Any, "discharges channels"]
+    contacts: Float[Any, "discharges contacts"]
+    waveform: Float[Any, "discharges wide"]
+    seen: Bool[Any, "discharges contacts"]
+
+
+def subject_library(subject: Subject, donors: Bool[np.ndarray, " trials"], margin: int) -> Library:
+    """The signatures of some of a subject's discharges, on that subject's scales."""
+    found = signatures(
+        inputs.scaled(subject.scalp.take(donors), inputs.amplitude(subject.scalp), margin),
+        inputs.scaled(subject.ieeg.take(donors), inputs.ieeg_amplitude(subject), margin),
+    )
+    return Library(*found, np.broadcast_to(subject.contact_mask, found.contacts.shape))
+
+
+class Echoes(struct.PyTreeNode):
+    """A subject's own signatures, to add to its trials at any time and with either sign.
+
+    They carry the scalp pattern with none of the background that hides it in a real trial.
+    """
+
+    library: Library
+    count: int
+    size: float
+
+    @classmethod
+    def of(
+        cls, subject: Subject, train: np.ndarray, margin: int, size: float, capacity: int
+    ) -> "Echoes":
+        donors = train & (subject.labels == 1)
+        library = subject_library(subject, donors, margin)
+        padded = jax.tree.map(lambda a: np.pad(a, ((0, capacity - len(a)), (0, 0))), library)
+        return cls(padded, int(donors.sum()), size)
+
+    def added(self, key: PRNGKeyArray, scalp: Array, ieeg: Array) -> tuple[Array, Array]:
+        (batch, _, n_times), library = scalp.shape, self.library
+        k_rows, k_start, k_size = jax.random.split(key, 3)
+        rows = jax.random.randint(k_rows, (batch,), 0, self.count)
+        starts = jax.random.randint(k_start, (batch,), 0, library.waveform.shape[1] - n_times + 1)
+        waveform = inputs.crop(library.waveform[:, None], rows, starts, n_times)
+        waveform *= self.size * jax.random.normal(k_size, (batch, 1, 1))
+        return (
+            scalp + library.scalp[rows, :, None] * waveform,
+            ieeg + library.contacts[rows, :, None] * waveform,
+        )
 
 
 class Donors(struct.PyTreeNode):

@@ -146,7 +146,7 @@ def _mapping_table(run: _Run, regressions: dict[str, dict[str, Arrays]]) -> Tabl
             for p, fits in regressions.items()
             for start, fit in fits.items()
         ],
-        "Means over subjects. Both have the same layers, trials and most steps of mapping. The "
+        "Means over subjects. Both have the same layers, trials and schedule. The "
         "MSE is relative to a subject's intracranial power: an estimate of zero scores 1.",
     )
 
@@ -189,7 +189,7 @@ def _answer(run: _Run) -> list[str]:
             f"With trials in time order, tested {scores.title}, GLACE reaches a mean accuracy of "
             f"{in_words(scores.mean('glace'), '.1%')} on {len(scores.subjects)} subject(s).",
             str(read_arrays(run.folder / "order.npz")["warning"]),
-            f"Its LSTM changes the accuracy by {in_words(gain, '+.1%')}. With the same trials "
+            f"The LSTM changes the accuracy by {in_words(gain, '+.1%')}. With the same trials "
             f"shuffled it scores {shuffled.value:.1%}, and with them sorted by class, which leaks "
             f"their labels, {by_class.value:.1%}. Brackets hold {scores.level} intervals over "
             "subjects.",

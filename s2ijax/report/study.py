@@ -28,6 +28,7 @@ _PAPER = (
 _MEANINGS = {
     "loso": "Leave-subject-out tests each subject on a model that was trained on the others.",
     "within": "Within-subject trains on the first half of each recording and tests on the second.",
+    "split": "The 84/1/15 split tests one model of all subjects on the end of each recording.",
 }
 
 

@@ -18,6 +18,7 @@ _PUBLIC = {
     "sweep": "experiments.sweep",
     "fit": "experiments.fit",
     "load_model": "methods.detector",
+    "load_glace": "methods.glace_saved",
     "detect": "experiments.detect",
     "Method": "methods.base",
     "Prediction": "methods.base",
@@ -43,6 +44,7 @@ if TYPE_CHECKING:  # the same names, for editors and type checkers
     from s2ijax.methods.base import Method as Method
     from s2ijax.methods.base import Prediction as Prediction
     from s2ijax.methods.detector import load_model as load_model
+    from s2ijax.methods.glace_saved import load_glace as load_glace
     from s2ijax.training.task import Task as Task
 else:
     __all__ = list(_PUBLIC)

@@ -4,6 +4,9 @@
 
 trials: the whole leave-subject-out job, at Table 1's trial counts and at ten times those.
 subjects: one fold of 100 subjects.
+
+Networks have their full size but take a tenth of their steps. Steps change no array's size, and
+their cost does not grow with the cohort, so fewer of them make the ratio of times no smaller.
 """
 
 import sys
@@ -11,12 +14,19 @@ import tempfile
 
 from timing import launch, measure
 
+SHORT = {
+    f"{section}.{key}": steps
+    for section, steps in (("mapper", 20), ("symmetric", 12), ("cnn", 100))
+    for key in ("steps", "round_steps")
+}
+
 
 def trials() -> None:
     times = []
     for scale in (1, 10):
         with tempfile.TemporaryDirectory() as workdir:
             flags = ["--config.methods=asae_cnn", f"--config.simulator.trial_scale={scale}"]
+            flags += [f"--config.{key}={value}" for key, value in SHORT.items()]
             seconds, memory = launch("--config=loso", *flags, f"--workdir={workdir}")
         times.append(seconds)
         ratio = seconds / times[0]
@@ -37,7 +47,7 @@ def one_fold() -> None:
     from s2ijax.training.loop import Trainer
 
     use_every_core()
-    settings = resolve({"simulator.subjects": 100})
+    settings = resolve({"simulator.subjects": 100, **SHORT})
     fold = leave_subject_out(read_cohort(settings.data, settings.simulator).subjects)[0]
     (model,) = AsaeCnn.fit([fold.job(settings)], Trainer())
     model.predict(fold.test[0].scalp)

@@ -12,7 +12,7 @@ from s2ijax.methods import inputs
 from s2ijax.methods.base import Job
 from s2ijax.methods.pooled_task import Material, PooledTask
 from s2ijax.methods.transplant import Donors, Library, subject_library
-from s2ijax.training.task import pad_rows
+from s2ijax.training.task import Rows
 
 SLIDE = 16
 """How far a background window may slide, in samples. Its centre stays clear of discharges."""
@@ -64,24 +64,31 @@ def prepare(jobs: list[Job]) -> tuple[Material, list[PooledTask]]:
     _, signature_rows = inputs.stack_rows({k: s.library.scalp for k, s in shares.items()})
     ieeg = np.concatenate([share.ieeg for share in shares.values()])
 
-    parts, mirrors = [], []
-    for job in jobs:
+    # No size follows the validation split, so that every seed shares one compilation.
+    spare_rows = int(labels.sum()) - len(library.scalp)
+    library = jax.tree.map(lambda part: np.pad(part, ((0, spare_rows), (0, 0))), library)
+
+    def task(job: Job) -> PooledTask:
         own = np.concatenate(
             [rows[k, s.key] for k in ("trials", "background") for s in job.subjects]
         )
-        donors = np.concatenate([signature_rows[s.key] for s in job.subjects])
-        train = own[~valid[own]]
+        train, names = own[~valid[own]], job.settings.data
         positives, negatives = train[labels[train] == 1], train[labels[train] == 0]
         if not (len(positives) and len(negatives)):
             raise InputError(
                 f"{job.name} has too few trials of one class to train `pooled`. Check the events."
             )
-        parts.append((positives, negatives, own[valid[own]], donors))
-        mirrors.append(mirror_matrix(job.settings.data.channels, library.scalp[donors]))
-    padded = zip(*(pad_rows(list(column)) for column in zip(*parts, strict=True)), strict=True)
-    partners = contact_partners(jobs[0].settings.data.contacts)
-    tasks = [
-        PooledTask(job.settings.pooled, *own, Donors(donors, mirror.astype(np.float32), partners))
-        for job, (*own, donors), mirror in zip(jobs, padded, mirrors, strict=True)
-    ]
-    return Material(scalp, ieeg, seen, labels, slack, library), tasks
+        donors = np.concatenate([signature_rows[s.key] for s in job.subjects])
+        return PooledTask(
+            job.settings.pooled,
+            Rows.padded(positives, len(scalp)),
+            Rows.padded(negatives, len(scalp)),
+            Rows.padded(own[valid[own]], int(valid.sum())),
+            Donors(
+                Rows.padded(donors, len(scalp)),
+                mirror_matrix(names.channels, library.scalp[donors]).astype(np.float32),
+                contact_partners(names.contacts),
+            ),
+        )
+
+    return Material(scalp, ieeg, seen, labels, slack, library), [task(job) for job in jobs]

@@ -49,7 +49,8 @@ class Matched(Method):
 
 
 def detector(changes=None, kind="simulated"):
-    settings = update(Settings(), {"execution.progress": False, **(changes or {})})
+    """At this hop, which is not the default, the `SPIKES` are found at their exact samples."""
+    settings = update(Settings(), {"execution.progress": False, "detect.hop": 4, **(changes or {})})
     method = Matched(settings, {"wave": wave((np.arange(65) - 32) / 200).astype(np.float32)})
     return Detector("matched", method, Calibration(1.0, 0.0, 0.5, 1.0, "recordings"), kind)
 

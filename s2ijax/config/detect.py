@@ -7,12 +7,12 @@ from s2ijax.config.schema import Section, setting
 
 @dataclasses.dataclass(frozen=True)
 class Detect(Section):
-    hop: int = setting(4, "Samples from one scanned window to the next.", least=1)
+    hop: int = setting(3, "Samples from one scanned window to the next.", least=1)
     stride: int = setting(3, "One window in this many is scored first. 1: all are.", least=1)
     promising: float = setting(
         0.15, "The share of those first windows whose neighbours are scored too.", least=0, most=1
     )
-    separation: float = setting(0.3, "The least time between two events, in seconds.", above=0)
+    separation: float = setting(0.4, "The least time between two events, in seconds.", above=0)
     survey_minutes: float = setting(
         20.0, "The most of a recording, evenly spread, that a model adapts to.", least=1
     )

@@ -104,12 +104,11 @@ def _train(name: str, subjects: tuple[Subject, ...], kind: str, workdir: Workdir
 
 def _page(folder: Path) -> Page:
     settings = resolve(read_json(folder / "config.json")["config"])
-    methods = results.load_evaluations(folder).get(PROTOCOL)
-    if not methods:
+    ((name, summary),) = read_json(folder / "results.json")[PROTOCOL].items()
+    if not results.is_stored(folder, PROTOCOL, name):
         raise InputError(f"{folder / 'results'} is missing or empty. Repeat the run's command.")
+    methods = {name: results.load_evaluations(folder)[PROTOCOL][name]}
     scores = Scores(PROTOCOL, "held-out training subjects", methods, settings.statistics)
-    (name,) = methods
-    summary = read_json(folder / "results.json")[PROTOCOL][name]
     count, networks = len(scores.subjects), load_networks(folder).get(PROTOCOL)
     answer = [
         f"The model is {name}, trained on {summary['kind']} data from {count} subjects.",

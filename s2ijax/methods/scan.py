@@ -32,6 +32,8 @@ SURVEY = 1500
 CANDIDATES, CANDIDATES_PER_MINUTE = 1000, 60
 """The most peaks that a model refines itself on."""
 SIDES = {-1: "left", 0: "n/a", 1: "right"}
+_FLAT = 0.1
+"""In µV. A window this quiet is a pause in the recording, and says nothing of the person."""
 _WORKERS = min(os.cpu_count() or 1, 4)
 
 Sink = Callable[[int, Float[np.ndarray, "contacts time"]], object]
@@ -73,6 +75,8 @@ class Scanner:
         centres = np.concatenate([grid(span, data.n_times, detect.hop) for span in part.spans])
         centres = centres[spread(len(centres), SURVEY)]
         survey = cut_windows(part, centres, data.n_times, data.context, aligned=False)
+        if (live := survey.trials.std(axis=-1).mean(axis=-1) > _FLAT).any():
+            survey = survey.take(live)
         scanner = cls._surveyed(model.adapt(survey), model.settings, survey)
         if not model.refines:
             return scanner

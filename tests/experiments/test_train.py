@@ -41,7 +41,7 @@ def registered(monkeypatch):
 
 
 def test_a_trained_model_moves_names_nobody_and_finds_the_spikes(registered, tmp_path):
-    changes = {"detect.false_per_minute": 0.2, "detect.hop": 3, "data.rename": "Doe=Cz"}
+    changes = {"detect.false_per_minute": 0.2, "detect.hop": 2, "data.rename": "Doe=Cz"}
     results = s2ijax.run(config("matched", changes), tmp_path / "run", continuous_cohort())
     entry = results["held_out"]["matched"]
     assert entry["events"]["sensitivity"] == 1 and entry["events"]["discharges"] == 15
@@ -51,9 +51,9 @@ def test_a_trained_model_moves_names_nobody_and_finds_the_spikes(registered, tmp
     moved = shutil.move(tmp_path / "run/model", tmp_path / "elsewhere")
     for content in (file.read_bytes() for file in moved.rglob("*") if file.is_file()):
         assert b"Doe" not in content and str(tmp_path).encode() not in content
-    assert read_json(moved / "model.json")["config"]["detect.separation"] == 0.3
+    assert read_json(moved / "model.json")["config"]["detect.separation"] == 0.4
     model = load_model(moved)
-    assert model.method.settings.detect.hop == 3
+    assert model.method.settings.detect.hop == 2
     events, _ = detect(model, clinic.raw(spiking.scalp()), threshold=0.5)
     np.testing.assert_allclose(events.onset, list(spiking.SPIKES), atol=0.01)
 

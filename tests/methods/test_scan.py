@@ -22,7 +22,14 @@ def test_each_spike_is_one_event_at_its_own_sample_and_side():
     strong = peaks.score > 0
     assert peaks.sample[strong].tolist() == [round(200 * onset) for onset in spiking.SPIKES]
     assert [scan.SIDES[side] for side in peaks.side[strong]] == list(spiking.SPIKES.values())
-    assert np.diff(peaks.sample).min() >= 0.3 * 200
+    assert np.diff(peaks.sample).min() >= 0.4 * 200
+
+
+@pytest.mark.parametrize("hop", [1, 2, 3])
+def test_at_other_hops_an_event_is_within_a_sample(hop):
+    peaks, _ = run(spiking.Held(spiking.scalp()), {"detect.hop": hop})
+    samples = [round(200 * onset) for onset in spiking.SPIKES]
+    np.testing.assert_allclose(peaks.sample[peaks.score > 0], samples, atol=1, rtol=0)
 
 
 def test_stitching_windows_of_a_signal_gives_the_signal_back():
@@ -70,6 +77,15 @@ def test_a_model_that_refines_is_given_the_best_peaks():
     assert scanner.predictor is seen["refined"]
     assert len(seen["survey"]) == scan.SURVEY and not seen["survey"].aligned
     assert len(seen["candidates"]) == 60 and set(spiking.SPIKES) < set(seen["candidates"].onset)
+
+
+def test_a_pause_in_the_recording_is_left_out_of_the_survey(monkeypatch):
+    method, values, surveys = spiking.detector().method, spiking.scalp(), []
+    values[:, 2000:] = 0
+    predictor = method.adapt(None)
+    monkeypatch.setattr(spiking.Matched, "adapt", lambda _, own: surveys.append(own) or predictor)
+    scan.Scanner.adapted(method, spiking.Held(values))
+    assert 9.9 < surveys[0].onset.max() < 10.2
 
 
 def test_a_probability_that_is_no_number_is_refused():

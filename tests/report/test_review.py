@@ -105,7 +105,7 @@ def test_the_traces_are_the_recording_and_the_estimate_around_the_event(visit):
 
 
 def test_thousands_of_detections_make_few_rows(visit):
-    noise = np.random.default_rng(0).normal(0, 20, (20, 200 * 1000))
+    noise = np.random.default_rng(0).normal(0, 20, (20, 200 * 1300))
     page = visit(noise, 0, {"detect.review_traces": "50"})
     total = int(page.inner_text("#count").split()[0])
     assert total > 2000 and page.get_by_role("option").count() < 40

@@ -1,8 +1,9 @@
 """A BIDS data set -> its sessions.
 
-MNE-BIDS finds the files and resolves inheritance. The signals are then opened like any others.
+MNE-BIDS finds the files and their entities. The signals are then opened like any others.
 """
 
+import dataclasses
 import datetime
 import re
 from collections import defaultdict
@@ -12,7 +13,7 @@ from typing import Any
 import mne_bids
 
 from s2ijax.data.sessions import Problems, Session, Stored
-from s2ijax.data.sidecars import holds_both, read_json
+from s2ijax.data.sidecars import holds_both, nearest, read_json
 from s2ijax.data.tables import read_table
 from s2ijax.errors import InputError
 
@@ -98,22 +99,8 @@ def _pairs(paths: list[mne_bids.BIDSPath]) -> list[tuple[Any, Any]]:
 
 
 def _stored(path: mne_bids.BIDSPath) -> Stored:
-    def beside(suffix: str, extension: str) -> Path | None:
-        found = path.find_matching_sidecar(suffix, extension, on_error="ignore")
-        if found is None:
-            return None
-        # MNE-BIDS may offer the sidecar of another run or signal. Only an inherited one applies.
-        entities = set(Path(found).name.split("_")[:-1])
-        inherited = entities <= set(path.fpath.name.split("_"))
-        return Path(found) if inherited and Path(found).parent in path.fpath.parents else None
-
-    return Stored(
-        path.fpath,
-        events=beside("events", ".tsv"),
-        channels=beside("channels", ".tsv"),
-        sidecar=beside(path.suffix, ".json"),
-        start=_acquired(path.fpath, beside("scans", ".tsv")),
-    )
+    start = _acquired(path.fpath, nearest(path.fpath, "scans.tsv"))
+    return dataclasses.replace(Stored.at(path.fpath), start=start)
 
 
 def _acquired(file: Path, scans: Path | None) -> datetime.datetime | None:

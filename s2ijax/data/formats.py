@@ -13,7 +13,7 @@ import mne
 import numpy as np
 
 from s2ijax.data import edf, emotiv
-from s2ijax.data.marks import annotation_marks, bad_spans
+from s2ijax.data.marks import Marks, annotation_marks, bad_spans
 from s2ijax.data.source import Channel, Piece, Source, check_size, decoded
 from s2ijax.data.units import MICROVOLTS, unit_name
 from s2ijax.errors import InputError
@@ -22,6 +22,8 @@ Readable: TypeAlias = str | os.PathLike[str] | mne.io.BaseRaw | Source
 
 _JOINS = re.compile(r"edge\b|boundary$|new segment", re.IGNORECASE)
 """How MNE, EEGLAB and BrainVision mark the place where two stretches were joined."""
+_KINDS = {"seeg": "ieeg", "ecog": "ieeg", "dbs": "ieeg", "eeg": "", "eog": "", "misc": ""}
+"""By MNE's type. Its readers guess the last three, and most call every channel EEG."""
 _COMPANIONS = (".21E", ".LOG", ".PNT", ".fdt", ".head", ".vmrk", ".eeg", ".dat")
 """The extensions of further files, in the case that MNE's readers look for."""
 _OPTIONS = {".eeg": {"encoding": "latin-1"}, ".data": {"ch_type": "eeg"}}
@@ -45,7 +47,8 @@ def open_source(recording: Readable) -> Source:
         raise InputError(f"{path} does not exist. Check the path.")
     with _reading(str(path)):
         if path.suffix.lower() in edf.SUFFIXES:
-            return _divided(edf.read_edf(path))
+            source = edf.read_edf(path)
+            return divided(source, source.marks)
         if emotiv.is_emotiv(path):
             return emotiv.read_emotiv(path)
         return _read_with_mne(path)
@@ -72,7 +75,7 @@ def raw_source(raw: mne.io.BaseRaw, name: str, keep: object = None) -> Source:
         start and start + datetime.timedelta(seconds=raw.first_time),
         patient=" ".join(map(str, (raw.info["subject_info"] or {}).values())),
     )
-    return _divided(source)
+    return divided(source, source.marks)
 
 
 def info_channels(info: mne.Info, units: dict[str, str] | None = None) -> tuple[Channel, ...]:
@@ -90,16 +93,15 @@ def info_channels(info: mne.Info, units: dict[str, str] | None = None) -> tuple[
                 info["sfreq"],
                 unit,
                 gain=MICROVOLTS["V"] / MICROVOLTS[unit],
-                # Most readers call every channel EEG, so that type says nothing.
-                kind="ieeg" if kind in ("seeg", "ecog", "dbs") else "",
+                kind=_KINDS.get(kind, "other"),
                 bad=name in info["bads"],
             )
         )
     return tuple(channels)
 
 
-def _divided(source: Source) -> Source:
-    marks = source.marks
+def divided(source: Source, marks: Marks) -> Source:
+    """`source` without the stretches that `marks` call bad, and cut at their joins."""
     joins = [t for t, text in zip(marks.onset, marks.text, strict=True) if _JOINS.match(text)]
     opening = 1.5 / source.channels[0].sfreq  # BrainVision marks a file's first segment too
     return _joined(source.without(bad_spans(marks)), [time for time in joins if time > opening])

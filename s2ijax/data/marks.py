@@ -49,7 +49,8 @@ class Marks:
 
 def annotation_marks(annotations: "mne.Annotations", source: str, first_time: float = 0.0) -> Marks:
     """A recording's own annotations. MNE counts them from `raw.first_time` before its start."""
-    text = tuple(map(str, annotations.description))
+    # BrainVision stores free text, BAD marks included, under a type that MNE puts in front.
+    text = tuple(str(own).removeprefix("Comment/") for own in annotations.description)
     return Marks(source, annotations.onset - first_time, np.array(annotations.duration), text)
 
 

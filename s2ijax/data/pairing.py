@@ -11,8 +11,8 @@ from s2ijax.config.data import Data
 from s2ijax.data import sidecars
 from s2ijax.data.channels import find_named, identify
 from s2ijax.data.events import Meaning, meaning
-from s2ijax.data.formats import open_source
-from s2ijax.data.marks import Marks, bad_spans, read_marks
+from s2ijax.data.formats import divided, open_source
+from s2ijax.data.marks import Marks, read_marks
 from s2ijax.data.recording import contact_stream, every_contact, scalp_stream
 from s2ijax.data.sessions import Problems, Session, Stored
 from s2ijax.data.source import Source
@@ -116,8 +116,8 @@ def open_stored(stored: Stored, data: Data, problems: Problems) -> Opened | None
     with problems.collected():
         source = sidecars.with_channels(source, stored.channels) if stored.channels else source
     with problems.collected():
-        if stored.sidecar:
-            source, epoched = sidecars.with_sidecar(source, stored.sidecar)
+        if stored.sidecars:
+            source, epoched = sidecars.with_sidecars(source, stored.sidecars)
     with problems.collected():
         if stored.events and stored.events.exists():
             table = read_marks(
@@ -127,7 +127,7 @@ def open_stored(stored: Stored, data: Data, problems: Problems) -> Opened | None
                 duration=source.duration,
                 start=source.meas_date,
             )
-            source = source.without(bad_spans(table))
+            source = divided(source, table)
             if len(_labelled(table, data)) or not len(_labelled(marks, data)):
                 marks = table
             else:

@@ -11,7 +11,7 @@ from s2ijax.data import channels as labels
 from s2ijax.data.formats import Readable, open_source
 from s2ijax.data.interpolation import acts_as_reference, spline_weights
 from s2ijax.data.quality import Quality, assess
-from s2ijax.data.sidecars import beside, with_channels, with_sidecar
+from s2ijax.data.sidecars import inherited, nearest, with_channels, with_sidecars
 from s2ijax.data.source import Source
 from s2ijax.data.stream import Stream
 from s2ijax.data.units import to_microvolts
@@ -89,10 +89,10 @@ def open_signal(
 
 def _identified(recording: Readable, data: Data) -> Source:
     source = open_source(recording)
-    if channels := beside(recording, "channels.tsv"):
+    if channels := nearest(recording, "channels.tsv"):
         source = with_channels(source, channels)
-    if sidecar := beside(recording, ".json"):
-        source, _ = with_sidecar(source, sidecar)
+    if sidecars := inherited(recording, ".json"):
+        source, _ = with_sidecars(source, sidecars)
     return labels.identify(source, data.rename)
 
 

@@ -10,7 +10,7 @@ from pathlib import Path
 from s2ijax.config.data import Data
 from s2ijax.data.formats import Readable
 from s2ijax.data.precut import PRECUT_SUFFIXES
-from s2ijax.data.sidecars import beside
+from s2ijax.data.sidecars import inherited, nearest
 from s2ijax.data.tables import Row, read_table
 from s2ijax.data.units import unit_name
 from s2ijax.errors import InputError, suggest
@@ -26,15 +26,15 @@ class Stored:
     recording: Readable
     events: Path | None = None
     channels: Path | None = None
-    sidecar: Path | None = None
+    sidecars: tuple[Path, ...] = ()
     start: datetime.datetime | None = None
     unit: str = ""
 
     @classmethod
     def at(cls, path: Path, events: Path | None = None, unit: str = "") -> "Stored":
-        """A file, with any BIDS sidecars that lie beside it."""
-        events = events or beside(path, "events.tsv")
-        return cls(path, events, beside(path, "channels.tsv"), beside(path, ".json"), unit=unit)
+        """A file, with any BIDS sidecars that apply to it."""
+        events = events or nearest(path, "events.tsv")
+        return cls(path, events, nearest(path, "channels.tsv"), inherited(path, ".json"), unit=unit)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

@@ -3,8 +3,10 @@
 import dataclasses
 import json
 import math
+import os
 import re
 from collections import defaultdict
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -15,16 +17,37 @@ from s2ijax.errors import InputError
 _KINDS = {"eeg": "scalp", "seeg": "ieeg", "ecog": "ieeg", "dbs": "ieeg", "": "", "ref": ""}
 
 
-def beside(recording: object, ending: str) -> Path | None:
-    """The sidecar in the folder of a file that has a BIDS name. `.json` is the file's own."""
-    if not isinstance(recording, str | Path):
-        return None
-    path = Path(recording).expanduser()
-    entities, _, suffix = path.stem.rpartition("_")
-    if not entities.startswith("sub-") or suffix not in ("eeg", "ieeg"):
-        return None
-    sidecar = path.with_name(f"{entities}_{suffix if ending == '.json' else ''}{ending}")
-    return sidecar if sidecar.is_file() else None
+def inherited(recording: object, ending: str) -> tuple[Path, ...]:
+    """The sidecars that apply to a file with a BIDS name, the nearest last. `.json` is its own.
+
+    One applies if it lies in the file's folder or above, and has no entity that the file lacks.
+    MNE-BIDS's search may offer another run's instead, or none where two tie.
+    """
+    if not isinstance(recording, str | os.PathLike):
+        return ()
+    # Links are not followed: DataLad's lead to a store that has no sidecars.
+    path = Path(os.path.normpath(Path(recording).expanduser().absolute()))
+    *entities, suffix = path.stem.split("_")
+    if not path.name.startswith("sub-") or suffix not in ("eeg", "ieeg"):
+        return ()
+    last = f"{suffix}.json" if ending == ".json" else ending
+    above = [folder.name for folder in path.parents[:3]]
+    levels = above.index(entities[0]) + 2 if entities[0] in above else 1
+
+    def applies(sidecar: Path) -> bool:
+        *own, end = sidecar.name.split("_")
+        return end == last and set(own) <= set(entities)
+
+    return tuple(
+        sidecar
+        for folder in reversed(path.parents[:levels])
+        for sidecar in sorted(filter(applies, folder.glob(f"*{last}")), key=lambda p: len(p.name))
+    )
+
+
+def nearest(recording: object, ending: str) -> Path | None:
+    """The table that applies to a recording. Unlike JSON sidecars, tables are never merged."""
+    return next(reversed(inherited(recording, ending)), None)
 
 
 def holds_both(channels: Path) -> bool:
@@ -62,9 +85,9 @@ def with_channels(source: Source, path: Path) -> Source:
     return dataclasses.replace(source, channels=tuple(channels)).noting(*notes * bool(strays))
 
 
-def with_sidecar(source: Source, path: Path) -> tuple[Source, bool]:
-    """Take the reference and the epochs from the JSON sidecar. Also returns if it is epoched."""
-    sidecar = read_json(path)
+def with_sidecars(source: Source, paths: Sequence[Path]) -> tuple[Source, bool]:
+    """Take the reference and the epochs from the JSON sidecars. Also returns if it is epoched."""
+    sidecar = {key: value for path in paths for key, value in read_json(path).items()}
     source = dataclasses.replace(source, reference=str(sidecar.get("EEGReference", "")))
     kind, length = str(sidecar.get("RecordingType")).casefold(), sidecar.get("EpochLength")
     if kind == "discontinuous" and len(source.pieces) == 1:
@@ -74,7 +97,7 @@ def with_sidecar(source: Source, path: Path) -> tuple[Source, bool]:
     if not isinstance(length, int | float) or not 0.01 <= length < math.inf:
         if len(source.pieces) > 1:
             return source, True
-        raise InputError(f"{path} says epoched but not how long an epoch is. Add EpochLength.")
+        raise InputError(f"{paths[-1]}: the recording is epoched, but has no EpochLength. Add it.")
     joins = [length * index for index in range(1, math.ceil(source.duration / length))]
     return source.without(zip(joins, joins, strict=True)), True
 

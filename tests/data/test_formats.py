@@ -5,7 +5,7 @@ from clinic import MARKS, START, assert_true_trials, load_pair, raw, signals, wr
 
 from s2ijax.config.data import CONTACTS, SCALP_CHANNELS, Data
 from s2ijax.data.inspect import inspect
-from s2ijax.data.recording import open_scalp
+from s2ijax.data.recording import open_scalp, open_signal
 from s2ijax.errors import InputError
 
 NAMES = SCALP_CHANNELS + CONTACTS
@@ -128,3 +128,19 @@ def test_nihon_kohden_equals_its_edf_export_in_any_case(outside_data, tmp_path):
     assert "A1+A2 OFF" in native.source.marks.text
     assert export.source.marks.text == ("Segment: REC START ALLE EEG", "A1+A2 OFF")
     assert export.source.marks.onset.tolist() == [0, 1.14]
+
+
+def test_brainvision_comments_mean_what_their_text_says(tmp_path):
+    marks = [(3.0, "background"), (5.0, "IED"), (10.0, "BAD_movement", 2.0), (11.0, "IED")]
+    mne.export.export_raw(
+        tmp_path / "a.vhdr", raw(np.vstack(signals()), NAMES, marks=marks), verbose="error"
+    )
+    (subject,) = load_pair(tmp_path / "a.vhdr").subjects
+    assert subject.recordings[0].scalp.spans == ((0, 2000), (2400, 6000))
+    assert (subject.scalp.onset.tolist(), subject.labels.tolist()) == ([3.0, 5.0], [0, 1])
+
+
+def test_a_channel_that_mne_types_as_another_signal_is_no_contact():
+    names, kinds = ("LH1", "LH2", "MEG 0111", "Heart1"), ["eeg", "eeg", "mag", "ecg"]
+    recording = raw(signals()[1][:4], names, kinds=kinds)
+    assert open_signal(recording, None, Data()).ch_names == ("LH1", "LH2")

@@ -11,6 +11,7 @@ from s2ijax.config.precut import Precut
 from s2ijax.config.simulator import Simulator
 from s2ijax.data.inspect import inspect
 from s2ijax.data.load import paired_recordings, read_cohort
+from s2ijax.data.recording import open_scalp
 from s2ijax.data.simulator import write_bids
 from s2ijax.errors import InputError
 
@@ -79,6 +80,25 @@ def test_a_run_without_events_does_not_borrow_anothers(tmp_path):
     assert_true_trials(cohort.subjects[0])
     assert len(cohort.subjects[0].recordings) == 1
     assert "gives no trial" in " ".join(cohort.notes)
+
+
+def test_sidecars_are_inherited_by_the_rules_of_bids(tmp_path):
+    root = tmp_path / "cohort [2024]"  # MNE-BIDS's search takes the brackets for a pattern
+    scalp, _ = write_pair(root, "sub-01_task-x", marks=())
+    write_table(root / "task-x_events.tsv", ("onset", "trial_type"), *MARKS)
+    write_table(scalp.with_name("sub-01_task-x_run-9_events.tsv"), ("onset", "label"), (9, "IED"))
+    (root / "task-x_eeg.json").write_text('{"RecordingType": "epoched", "EpochLength": 7}')
+    scalp.with_suffix(".json").write_text('{"EpochLength": 5}')
+    assert read_cohort(Data(path=str(root))).subjects[0].scalp.onset.tolist() == ONSETS[1:]
+
+    scalp.with_name("sub-01_task-x_channels.tsv").unlink()
+    write_table(root / "sub-01" / "sub-01_channels.tsv", ("name", "status"), ("F3", "bad"))
+    assert "interpolated F3 (marked bad)" in open_scalp(scalp, Data()).notes[-1]
+
+
+def test_no_trial_crosses_a_join_that_only_the_events_table_marks(tmp_path):
+    write_pair(tmp_path, "sub-01_task-x", marks=[(5.1, "boundary"), *MARKS])
+    assert read_cohort(Data(path=str(tmp_path))).subjects[0].scalp.onset.tolist() == ONSETS[1:]
 
 
 def test_scans_tsv_aligns_the_files(tmp_path):

@@ -14,6 +14,7 @@ from clinic import (
 )
 
 from s2ijax.config.data import CONTACTS, SCALP_CHANNELS, Data
+from s2ijax.data.inspect import inspect
 from s2ijax.data.load import read_cohort
 from s2ijax.errors import InputError
 
@@ -85,7 +86,8 @@ def test_an_events_table_wins_over_annotations_and_may_mark_bad_time(scalp, tmp_
     cohort = load_pair(scalp, write_ieeg(tmp_path), events)
     assert_true_trials(cohort.subjects[0], [4, 9])
     assert cohort.subjects[0].recordings[0].discharges.tolist() == [4, 16]
-    assert "'hm' ×1" in " ".join(cohort.notes)
+    assert "1 mark(s) match no pattern" in " ".join(cohort.notes)
+    assert "'hm' ×1" in inspect(tmp_path / "cohort.csv").text
 
 
 def test_contacts_are_assigned_to_slots_and_the_rest_masked(scalp, tmp_path):

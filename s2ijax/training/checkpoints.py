@@ -1,7 +1,11 @@
 """Pytrees on disk, through Orbax. Each member has its own, so any device layout can resume."""
 
+import contextlib
 import logging
+import re
 import shutil
+import tempfile
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +28,22 @@ def _checkpointer() -> Any:
     return ocp.Checkpointer(handler, multiprocessing_options=alone)
 
 
+@contextlib.contextmanager
+def _spelt_plainly(path: Path) -> Iterator[Path]:
+    """An absolute path to the same place, through a link if it has a wildcard or a backslash.
+
+    Orbax finds what it has written by a glob of the path. In `run [2]/` it would find nothing,
+    and finish a checkpoint that cannot be read.
+    """
+    path = path.resolve()
+    if not re.search(r"[\[*?\\]", path.parent.as_posix()):
+        yield path
+        return
+    with tempfile.TemporaryDirectory(prefix="s2ijax-") as folder:
+        Path(folder, "link").symlink_to(path.parent, target_is_directory=True)
+        yield Path(folder, "link", path.name)
+
+
 def save(path: Path, tree: Any) -> None:
     """Write `tree` to a new folder, which appears whole or not at all.
 
@@ -36,15 +56,19 @@ def save(path: Path, tree: Any) -> None:
 
 def _write(path: Path, tree: Any) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
-    _checkpointer().save(path.resolve(), {"format": np.asarray(FORMAT, np.int32), "tree": tree})
+    with _spelt_plainly(path) as own:
+        _checkpointer().save(own, {"format": np.asarray(FORMAT, np.int32), "tree": tree})
+    # Orbax's marker of a finished write holds the folder's path. Only its presence counts.
+    for marker in path.glob("commit_success.txt"):
+        marker.write_bytes(b"")
 
 
 def restore(path: Path, like: Any) -> Any:
     """The tree at `path` as NumPy arrays. `like` gives its structure, shapes and types."""
     try:
-        stored = _checkpointer().restore(
-            path.resolve(), {"format": np.zeros((), np.int32), "tree": _blank(like)}
-        )
+        with _spelt_plainly(path) as own:
+            target = {"format": np.zeros((), np.int32), "tree": _blank(like)}
+            stored = _checkpointer().restore(own, target)
     except Exception as error:  # Orbax and TensorStore raise many kinds
         raise InputError(
             f"The checkpoint {path} is damaged ({type(error).__name__}). "
@@ -96,5 +120,5 @@ class MemberFolder:
             return
         _write(self._path / name, tree)
         for older in sorted(self._path.iterdir()):
-            if older.name != name:
+            if older.name != name and older.is_dir():
                 shutil.rmtree(older)

@@ -61,7 +61,7 @@ def _run(paths: list[str], options: flags.FlagValues, changes: Changes) -> int:
     file, variant = locate(options.config)
     source = Path(settings.data.path).resolve().stem if settings.data.path else ""
     default = Path("runs", "-".join(filter(None, (file.stem, variant, source))))
-    workdir = Path(options.workdir or default)
+    workdir = Path(options.workdir or default).expanduser()
     experiments.run(settings, workdir)
     from s2ijax.training.processes import is_writer
 
@@ -93,7 +93,7 @@ def _inspect(paths: list[str], options: flags.FlagValues, changes: Changes) -> i
 def _out(options: flags.FlagValues) -> Path:
     if not options.out:
         raise InputError("No output folder was given. Add --out=DIR.")
-    return Path(options.out)
+    return Path(options.out).expanduser()
 
 
 def _detect(paths: list[str], options: flags.FlagValues, changes: Changes) -> int:

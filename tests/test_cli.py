@@ -132,3 +132,10 @@ def test_help_and_inspect_do_not_wait_for_jax():
     done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     assert all(word in done.stdout for word in ("detect", "inspect", "loso", "sweep"))
+
+
+def test_a_tilde_in_a_flag_is_the_home_folder(finished, tmp_path, monkeypatch, capsys):
+    monkeypatch.setenv("HOME", str(finished.parent))  # a shell leaves --flag=~/x as it is
+    monkeypatch.chdir(tmp_path)
+    assert "another config" in refusal(capsys, *TINY, "--config.seed=1", "--workdir=~/run")
+    assert not (tmp_path / "~").exists()

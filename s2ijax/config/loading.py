@@ -28,8 +28,8 @@ def locate(spec: str) -> tuple[Path, str]:
     name, colon, variant = spec.rpartition(":")
     if not colon or not variant.isidentifier():
         name, variant = spec, ""
-    if Path(name).is_file():
-        return Path(name), variant
+    if (file := Path(name).expanduser()).is_file():
+        return file, variant
     if name in (shipped := shipped_configs()):
         return shipped[name], variant
     raise InputError(

@@ -1,6 +1,7 @@
 """How a setting is declared, and how values from outside are checked against it."""
 
 import dataclasses
+import functools
 import math
 import numbers
 import typing
@@ -60,6 +61,12 @@ def walk(section: Section, prefix: str = "") -> Iterator[tuple[str, Any, Rule]]:
             yield prefix + field.name, value, rule_of(type(section), field.name)
 
 
+def changed(section: Section) -> dict[str, Any]:
+    """The settings that differ from their defaults, by dotted key."""
+    pairs = zip(walk(section), walk(type(section)()), strict=True)
+    return {key: value for (key, value, _), (_, default, _) in pairs if value != default}
+
+
 def flatten(values: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
     """Nested dictionaries as one, with dotted keys."""
     flat: dict[str, Any] = {}
@@ -86,8 +93,11 @@ def _hint(key: str, known: list[str]) -> str:
     return hint if hint.endswith("?") else "`s2ijax config` lists them all."
 
 
+_kinds = functools.cache(typing.get_type_hints)
+
+
 def _updated(section: S, changes: Mapping[str, Any], prefix: str) -> S:
-    kinds = typing.get_type_hints(type(section))
+    kinds = _kinds(type(section))
     values: dict[str, Any] = {}
     for field in dataclasses.fields(section):
         key, old = prefix + field.name, getattr(section, field.name)

@@ -68,7 +68,7 @@ def run(config: Config, workdir: str | Path, cohort: "Cohort | None" = None) -> 
         if "simulator" not in EXPERIMENTS.get(settings.experiment, ()):
             raise InputError(f"The experiment '{settings.experiment}' takes no cohort. Omit it.")
         settings = describing(settings, cohort)
-    with claim(Path(workdir), settings, used_keys(settings), cohort) as claimed:
+    with claim(Path(workdir).expanduser(), settings, used_keys(settings), cohort) as claimed:
         experiment = _module(settings.experiment)
         experiment.run(claimed.settings, claimed)
         if claimed.writer:
@@ -78,7 +78,7 @@ def run(config: Config, workdir: str | Path, cohort: "Cohort | None" = None) -> 
 
 def redraw(workdir: str | Path) -> Path:
     """Make `report.html` and its figures again from a finished run's result files."""
-    folder = Path(workdir)
+    folder = Path(workdir).expanduser()
     if not (folder / "results.json").is_file():
         raise InputError(f"{folder} holds no results.json. Give the workdir of a finished run.")
     name = read_json(folder / "config.json")["config"]["experiment"]

@@ -205,16 +205,17 @@ def fit_mappers(jobs: Sequence[Job], trainer: Trainer, symmetric: bool) -> list[
 
     def arguments(job: Job, subject: Subject, stage: Any) -> dict[str, Any]:
         valid = inputs.held_out(subject, stage.validation, job.settings.seed)
+        train = ~valid if len(subject) > 1 else valid  # a lone trial has to serve for both
         size = job.settings.mapper.transplant
         return {
             "settings": stage,
-            "train": Rows.padded(rows[subject.key][~valid], longest),
+            "train": Rows.padded(rows[subject.key][train], longest),
             "valid": Rows.padded(rows[subject.key][valid], int(stage.validation * longest) + 1),
             "contacts": subject.contact_mask,
             "mirror": mirror(subject, job.settings.data, stage.mirror),
             "squash": job.settings.mapper.squash,
             "shift": min(stage.shift, inputs.usable_context(subject.scalp)),
-            "echoes": Echoes.of(subject, ~valid, stage.shift, size, longest),
+            "echoes": Echoes.of(subject, train, stage.shift, size, longest),
         }
 
     members = [

@@ -95,6 +95,12 @@ def test_an_absent_contact_teaches_nothing_and_is_not_estimated():
     assert list(estimates[0].any(axis=(0, 2))) == [True, False, True]
 
 
+def test_a_subject_with_one_trial_gets_a_mapper():
+    subjects = planted.subject("a", 0, trials=120), planted.subject("b", 1, trials=1, labels=[1])
+    [[_, mapper]] = fit_mappers([Job("a", subjects, SETTINGS)], Trainer(), symmetric=False)
+    assert np.isfinite(estimate(mapper.weights, inputs.scaled(subjects[0].scalp, 1.0))).all()
+
+
 def test_the_pool_of_estimates_is_bounded():
     subjects = tuple(planted.subjects(10, trials=100))
     bounded = planted.settings({"cnn.pool": 3000})

@@ -85,7 +85,7 @@ def main() -> None:
         ("cnn", "bfloat16", 128),
     ):
         own = {"steps": STEPS, "round_steps": STEPS, "batch_size": batch, "precision": precision}
-        settings = update(base, {network: own, "cnn.epochs": 10**6})
+        settings = update(base, {network: own, "cnn.max_epochs": 10**6})
         runs = [functools.partial(ours, network, subjects, settings)]
         runs += [functools.partial(theirs, network, subjects, settings, n) for n in (1, members)]
         runs[0]()

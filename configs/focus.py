@@ -22,5 +22,5 @@ def get_config(variant: str = "") -> ConfigDict:
     if variant == "quick":
         config.focus.update(folds=2, patients=6, segments=4, seconds=8.0)
         for method in config.methods:
-            config.focus[method].update(steps=40, round_steps=10, batch_size=16, epochs=0)
+            config.focus[method].update(steps=40, round_steps=10, batch_size=16, min_epochs=0)
     return config

@@ -1,6 +1,7 @@
 """The launcher: `python launch.py` and `s2ijax`. Heavy imports wait until a command needs them."""
 
 import logging
+import os
 import sys
 import textwrap
 from collections.abc import Callable, Sequence
@@ -190,10 +191,15 @@ def execute(arguments: Sequence[str]) -> int:
     # A library may give the root logger a handler, which would print everything twice.
     logger.propagate = False
     try:
-        return _dispatch(arguments)
+        status = _dispatch(arguments)
+        sys.stdout.flush()
+        return status
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)
         return 2
+    except BrokenPipeError:  # as in `s2ijax config | head`. Python would flush again at its exit
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
     except KeyboardInterrupt:
         print("\nStopped. The same command resumes.", file=sys.stderr)
         return 1

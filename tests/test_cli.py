@@ -97,7 +97,7 @@ def test_someone_elses_folder_is_refused(capsys, tmp_path):
 
 def test_a_killed_run_resumes_to_the_same_predictions(tmp_path):
     sizes = {"mapper.hidden": 16, "cnn.maps": 2, "cnn.steps": 400, "cnn.batch_size": 16}
-    command = [*LAUNCH, *COHORT, "--config.methods=aae_cnn", "--config.cnn.epochs=1000"]
+    command = [*LAUNCH, *COHORT, "--config.methods=aae_cnn", "--config.cnn.max_epochs=1000"]
     command += [f"--config.{key}={value}" for key, value in sizes.items()]
     killed, whole = tmp_path / "killed", tmp_path / "whole"
     options = [f"--workdir={killed}", "--config.execution.checkpoint_seconds=0"]

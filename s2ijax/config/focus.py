@@ -45,7 +45,7 @@ class Network(Training):
     round_steps: int = 200
     patience: int = 0
     validation: float = 0.11
-    epochs: int = setting(
+    min_epochs: int = setting(
         30, "The fewest passes over the training rows. Rounds lengthen to reach it.", least=0
     )
     hidden: tuple[int, ...] = setting((128, 128), "Units in each hidden dense layer.", least=1)

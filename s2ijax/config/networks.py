@@ -77,12 +77,12 @@ class Cnn(Training):
     filters: tuple[int, ...] = setting((32, 16, 8, 4), "Each layer's length in samples.", least=1)
     maps: int = setting(8, "Feature maps in each layer.", least=1)
     hidden: int = setting(64, "Units of the fully connected layer.", least=1)
-    pool: int = setting(
+    max_trials: int = setting(
         200_000,
         "The most (mapper, trial) pairs in a fold's training set. More are sampled down to it.",
         least=1,
     )
-    epochs: int = setting(
+    max_epochs: int = setting(
         20,
         "Steps and rounds are halved, up to four times, until they make no more passes than this.",
         least=1,
@@ -95,10 +95,10 @@ class Cnn(Training):
         if not self.filters:
             raise InputError("config.cnn.filters is empty. Give lengths, as in 32,16,8,4.")
 
-    def check_fits(self, n_times: int) -> None:
+    def check_fits(self, n_times: int, key: str = "data.n_times") -> None:
         """Refuse filters that are longer, in all, than a trial."""
         if (needed := sum(self.filters) - len(self.filters) + 1) > n_times:
             raise InputError(
-                f"config.cnn.filters {self.filters} need trials of {needed} samples, and these "
-                f"have {n_times}. Shorten the filters, or raise data.n_times."
+                f"config.cnn.filters {self.filters} need trials of {needed} samples, and "
+                f"config.{key} is {n_times}. Shorten the filters, or lengthen the trials."
             )

@@ -5,7 +5,7 @@ import functools
 import math
 import numbers
 import typing
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, TypeVar
 
 from s2ijax.errors import InputError, suggest
@@ -93,7 +93,7 @@ def _hint(key: str, known: list[str]) -> str:
     return hint if hint.endswith("?") else "`s2ijax config` lists them all."
 
 
-_kinds = functools.cache(typing.get_type_hints)
+_kinds: Callable[[type], dict[str, Any]] = functools.cache(typing.get_type_hints)
 
 
 def _updated(section: S, changes: Mapping[str, Any], prefix: str) -> S:

@@ -22,6 +22,11 @@ from s2ijax.config.sweep import Sweep
 from s2ijax.config.training import Execution
 
 
+def _of_methods(default: Section) -> Any:
+    """Declare a section that methods read, and so one that every experiment on methods takes."""
+    return dataclasses.field(default=default, metadata={"method": True})
+
+
 @dataclasses.dataclass(frozen=True)
 class Settings(Section):
     experiment: str = setting("study", "What to run.")
@@ -30,14 +35,14 @@ class Settings(Section):
     protocols: tuple[str, ...] = setting(("loso",), "How data is held out.", free=True)
     data: Data = Data()
     simulator: Simulator = Simulator()
-    mapper: SubjectMapper = SubjectMapper()
-    symmetric: Symmetric = Symmetric()
-    cnn: Cnn = Cnn()
-    pooled: Pooled = Pooled()
-    tf: Tf = Tf()
-    linear: Linear = Linear()
-    ae: Ae = Ae()
-    glace: Glace = Glace()
+    mapper: SubjectMapper = _of_methods(SubjectMapper())
+    symmetric: Symmetric = _of_methods(Symmetric())
+    cnn: Cnn = _of_methods(Cnn())
+    pooled: Pooled = _of_methods(Pooled())
+    tf: Tf = _of_methods(Tf())
+    linear: Linear = _of_methods(Linear())
+    ae: Ae = _of_methods(Ae())
+    glace: Glace = _of_methods(Glace())
     detect: Detect = Detect()
     statistics: Statistics = Statistics()
     synthetic: Synthetic = Synthetic()
@@ -47,10 +52,8 @@ class Settings(Section):
     clustering: Clustering = Clustering()
     execution: Execution = Execution()
 
-    def check(self) -> None:
-        on_trials = self.experiment in ("study", "train", "sweep", "glace")
-        if on_trials and any(name.endswith(("_cnn", "_ensemble")) for name in self.methods):
-            self.cnn.check_fits(self.data.n_times)
+
+METHOD_SECTIONS = tuple(f.name for f in dataclasses.fields(Settings) if "method" in f.metadata)
 
 
 def default_config() -> ConfigDict:

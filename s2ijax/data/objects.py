@@ -4,6 +4,7 @@ import dataclasses
 import os
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any, TypeAlias
 
 import mne
@@ -55,7 +56,7 @@ def make_subject(
         slots: The contact in each of `config.data.contacts`. None: they have the same names.
         config: A config, of which `data` is read. None: the defaults.
     """
-    data = to_settings(config).data
+    name, data = str(name), to_settings(config).data
     for slot in slots or ():
         if slot not in data.contacts:
             raise InputError(f"'{slot}' is not a slot. {suggest(slot, data.contacts)}")
@@ -77,7 +78,9 @@ def make_subject(
             own_labels = _epoch_labels(first.name, outer, inner, own_labels)
             runs.append(epoched_run(run, first, second or first, own_labels, data, assigned))
         elif isinstance(first, Source) and not isinstance(second, Epoched):
-            runs.append(_run(run, first, second, own_labels, own_onsets, data, assigned))
+            apart = _stored(inner, second) if second else None
+            session = Session(name, run, _stored(outer, first), apart)
+            runs.append(_run(session, own_labels, own_onsets, data, assigned))
         else:
             raise InputError(f"{name}: give scalp and ieeg both as trials, or both continuous.")
     warn([note for run in runs for note in run.notes])
@@ -162,25 +165,24 @@ def _epoch_labels(name: str, scalp: Any, ieeg: Any, labels: Any) -> Any:
     return labels
 
 
+def _stored(given: Signals, source: Source) -> Stored:
+    """A file keeps its BIDS sidecars."""
+    stored = Stored.at(Path(given)) if isinstance(given, str | os.PathLike) else Stored(source)
+    return dataclasses.replace(stored, recording=source)
+
+
 def _run(
-    name: str,
-    scalp: Source,
-    ieeg: Source | None,
-    labels: Any,
-    onsets: Any,
-    data: Data,
-    assigned: Mapping[str, str] | None,
+    session: Session, labels: Any, onsets: Any, data: Data, assigned: Mapping[str, str] | None
 ) -> Run:
-    pair = open_pair(
-        Session("", name, Stored(scalp), Stored(ieeg) if ieeg else None), data, assigned
-    )
+    pair = open_pair(session, data, assigned)
+    name = pair.scalp.source.name
     if onsets is None and labels is None:
         return choose_trials(pair, data)
     times = np.ravel(np.asarray(onsets, dtype=float))
     texts, events = label_texts(np.ones(len(times)) if labels is None else labels, data.events)
     if len(times) != len(texts) or not np.isfinite(times).all():
-        raise InputError(f"{scalp.name}: give `onsets` in seconds, one for each label.")
-    marks = Marks(scalp.name, times, np.zeros(len(times)), texts)
+        raise InputError(f"{name}: give `onsets` in seconds, one for each label.")
+    marks = Marks(name, times, np.zeros(len(times)), texts)
     return choose_trials(
         dataclasses.replace(pair, marks=marks), dataclasses.replace(data, events=events)
     )

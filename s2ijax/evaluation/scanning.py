@@ -10,33 +10,26 @@ from tqdm import tqdm
 from s2ijax.config.settings import Settings
 from s2ijax.data.cohort import Signal, Subject
 from s2ijax.data.spans import minutes
-from s2ijax.errors import InputError, suggest
+from s2ijax.errors import InputError
 from s2ijax.evaluation.events import Outcome, figures, match
 from s2ijax.evaluation.results import Evaluation
 from s2ijax.evaluation.splits import Fold
-from s2ijax.methods import METHODS
+from s2ijax.methods import get_method
 from s2ijax.methods.base import Method
 from s2ijax.methods.scan import Scanner, scannable
 
 logger = logging.getLogger(__name__)
 
-_CANNOT_SCAN = {
-    "ieeg_cnn": "reads intracranial EEG",
-    "glace": "reads a sequence of ready-cut trials",
-}
-
 
 def check_scan(settings: Settings, methods: Sequence[str], key: str) -> None:
     """Refuse a scan that cannot work, before anything is trained. `key` is what lists `methods`."""
-    for method in methods:
-        if method not in METHODS:
+    for name in methods:
+        method = get_method(name, key)
+        if method.sequential or method.reads != "scalp":
+            reads = "a sequence of trials" if method.reads == "scalp" else "intracranial EEG"
             raise InputError(
-                f"config.{key}: there is no method '{method}'. {suggest(method, METHODS)}"
-            )
-        if method in _CANNOT_SCAN:
-            raise InputError(
-                f"config.{key}: {method} {_CANNOT_SCAN[method]}, so it cannot scan a scalp "
-                "recording. Choose another, such as pooled."
+                f"config.{key}: {name} reads {reads}, so it cannot scan a scalp recording. "
+                "Choose another, such as pooled."
             )
     if set(methods) & set(settings.methods) and settings.detect.step > settings.data.n_times:
         raise InputError(

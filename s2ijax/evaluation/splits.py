@@ -51,6 +51,22 @@ def leave_subject_out(subjects: Sequence[Subject]) -> list[Fold]:
     return folds
 
 
+def held_out_groups(subjects: Sequence[Subject], count: int) -> list[Fold]:
+    """Subjects dealt into `count` groups, each tested on a model of the others."""
+    count = min(count, len(subjects))
+    groups = [tuple(subjects[first::count]) for first in range(count)]
+    folds = [
+        Fold(f"fold-{number}", tuple(s for s in subjects if s not in group), group)
+        for number, group in enumerate(groups, 1)
+    ]
+    if count < 2 or not all(can_train(fold.train) for fold in folds):
+        raise InputError(
+            "Training holds subjects out in turn, so it needs at least 2 subjects with two trials "
+            "of each class. Add subjects, or check the events with `s2ijax inspect`."
+        )
+    return folds
+
+
 def within_subject(subjects: Sequence[Subject]) -> list[Fold]:
     """The first half of each of a subject's recordings trains, and the second half tests."""
     folds, skipped = [], []

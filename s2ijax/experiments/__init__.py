@@ -10,8 +10,8 @@ from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 from s2ijax.config.loading import Config, to_settings
-from s2ijax.config.schema import update, walk
-from s2ijax.config.settings import Settings
+from s2ijax.config.schema import changed, update, walk
+from s2ijax.config.settings import METHOD_SECTIONS, Settings
 from s2ijax.errors import InputError, suggest
 from s2ijax.experiments.workdir import claim
 from s2ijax.files import read_json
@@ -20,8 +20,9 @@ if TYPE_CHECKING:
     from s2ijax.data.cohort import Cohort
 
 _COHORT = ("data", "simulator")
+_FILES = tuple(f"data.{key}" for key in ("path", "kind", "sfreq", "rename", "unit", "ieeg_unit"))
 _MAPPERS = ("mapper", "symmetric")
-_METHODS = ("methods", *_MAPPERS, "cnn", "pooled", "tf", "linear", "ae", "glace")
+_METHODS = ("methods", *METHOD_SECTIONS)
 
 EXPERIMENTS = {
     "study": (*_COHORT, *_METHODS, "protocols", "detect", "statistics"),
@@ -30,10 +31,10 @@ EXPERIMENTS = {
     "train": (*_COHORT, *_METHODS, "detect"),
     "sweep": (*_COHORT, "methods", *_MAPPERS, "cnn", "pooled", "sweep", "statistics"),
     "glace": (*_COHORT, *_METHODS, "protocols", "detect", "statistics"),
-    "focus": ("data", "methods", "protocols", "focus"),
-    "clustering": ("data", "methods", "protocols", "clustering"),
+    "focus": (*_FILES, "methods", "protocols", "focus"),
+    "clustering": (*_FILES, "data.l_freq", "data.h_freq", "methods", "protocols", "clustering"),
 }
-"""Each experiment's module, and the parts of the config that it reads."""
+"""Each experiment's module, and the sections and keys of the config that it reads."""
 
 
 def used_keys(settings: Settings) -> list[str]:
@@ -42,12 +43,12 @@ def used_keys(settings: Settings) -> list[str]:
     if name not in EXPERIMENTS:
         raise InputError(f"config.experiment cannot be '{name}'. {suggest(name, EXPERIMENTS)}")
     parts = ("experiment", "seed", "execution", *EXPERIMENTS[name])
-    used = []
-    for (key, value, _), (_, default, _) in zip(walk(settings), walk(Settings()), strict=True):
-        if key.split(".")[0] in parts:
-            used.append(key)
-        elif value != default:
-            raise InputError(f"config.{key} has no effect on the experiment '{name}'. Remove it.")
+    used = [key for key, _, _ in walk(settings) if key in parts or key.split(".")[0] in parts]
+    for key in changed(settings):
+        if key not in used:
+            own = f"{name}.{key.rpartition('.')[2]}"
+            remedy = f"Set config.{own} instead." if own in used else "Remove it."
+            raise InputError(f"config.{key} has no effect on the experiment '{name}'. {remedy}")
     return used
 
 

@@ -10,8 +10,6 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from s2ijax.config.clustering import POOLING, Embedding
-from s2ijax.config.data import Data
-from s2ijax.config.schema import walk
 from s2ijax.config.settings import Settings
 from s2ijax.data.people import ALL, People, load_people
 from s2ijax.errors import InputError, suggest
@@ -31,7 +29,6 @@ from s2ijax.report.page import write_page
 logger = logging.getLogger(__name__)
 
 PROTOCOL = "kfold"
-_DATA_KEYS = ("path", "kind", "sfreq", "l_freq", "h_freq", "rename", "unit", "ieeg_unit")
 
 
 class Design(NamedTuple):
@@ -96,10 +93,6 @@ def _check(settings: Settings) -> None:
             raise InputError(
                 f"config.methods: clustering has no method '{method}'. {suggest(method, METHODS)}"
             )
-    for (key, value, _), (_, default, _) in zip(walk(settings.data), walk(Data()), strict=True):
-        if key not in _DATA_KEYS and value != default:
-            remedy = "Set config.clustering.channels" if key == "channels" else "Remove it"
-            raise InputError(f"config.data.{key} has no effect on clustering. {remedy}.")
 
 
 def _embedder(design: Design, people: People, settings: Settings) -> Embedder:

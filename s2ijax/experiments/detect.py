@@ -2,11 +2,11 @@
 
 import contextlib
 import dataclasses
+import functools
 import logging
 import math
 import numbers
 import os
-import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -15,7 +15,7 @@ import mne
 import numpy as np
 from tqdm import tqdm
 
-from s2ijax.config.schema import flatten, update
+from s2ijax.config.schema import update
 from s2ijax.data.cohort import Signal
 from s2ijax.data.edf import read_edf
 from s2ijax.data.edf_writer import GAP, EdfWriter, Header, estimate_labels
@@ -24,7 +24,8 @@ from s2ijax.data.recording import open_scalp
 from s2ijax.data.source import first_sample
 from s2ijax.data.spans import gaps, minutes
 from s2ijax.data.stream import Stream
-from s2ijax.errors import InputError, suggest
+from s2ijax.errors import InputError
+from s2ijax.experiments.batch import check_keys, each_recording
 from s2ijax.files import replacing, write_json, write_text, write_tsv
 from s2ijax.methods.detector import Detector, load_model
 from s2ijax.methods.scan import Peaks, Scanner, Sink, scannable
@@ -124,37 +125,9 @@ def detect(
 def detect_files(
     model: Path, recordings: list[Path], out: Path, threshold: float | None, changes: dict[str, str]
 ) -> int:
-    """Write each recording's outputs, and return the exit status.
-
-    A recording that cannot be scanned is reported, and the others go on.
-    """
-    detector = _configured(model, threshold, changes)
-    try:
-        out.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(
-            f"Cannot write to {out}: {error.strerror}. Choose another --out."
-        ) from error
-    statuses, owners = [], dict[str, Path]()
-    for path in recordings:
-        stem = Path(re.sub(r"(?i)\.gz$", "", path.name)).stem
-        try:
-            if other := owners.get(stem.casefold()):
-                raise InputError(
-                    f"{path} would have the same outputs as {other}. Scan it with another --out."
-                )
-            _detect_file(detector, path, out, stem, threshold)
-            owners[stem.casefold()] = path
-        except InputError as error:
-            named = str(error) if path.name in str(error) else f"{path}: {error}"
-            logger.error("error: %s", named)
-            statuses.append(2)
-        except Exception:  # a batch may run for hours, and the next file may be sound
-            logger.exception("error: %s could not be scanned.", path)
-            statuses.append(1)
-    if statuses and len(recordings) > 1:
-        logger.error("%d of the %d recordings were not scanned.", len(statuses), len(recordings))
-    return min(statuses, default=0)
+    """Write each recording's outputs, and return the exit status."""
+    write = functools.partial(_detect_file, _configured(model, threshold, changes), threshold, out)
+    return each_recording(recordings, out, _OUTPUTS, write)
 
 
 def _configured(
@@ -162,9 +135,7 @@ def _configured(
 ) -> Detector:
     if threshold is not None and not (isinstance(threshold, numbers.Real) and 0 <= threshold <= 1):
         raise InputError(f"The threshold is {threshold!r}. Give a probability from 0 to 1.")
-    for key in flatten(changes):
-        if key not in _KEYS:
-            raise InputError(f"config.{key} has no effect on 'detect'. {suggest(key, _KEYS)}")
+    check_keys(changes, _KEYS, "detect")
     if not isinstance(model, Detector | str | os.PathLike):
         raise InputError(
             f"The model cannot be a {type(model).__name__}. Call detect(model, recording) with a "
@@ -198,14 +169,9 @@ def _open(detector: Detector, recording: Readable) -> _Opened:
 
 
 def _detect_file(
-    detector: Detector, path: Path, out: Path, stem: str, threshold: float | None
+    detector: Detector, threshold: float | None, out: Path, path: Path, stem: str
 ) -> None:
     files = [out / f"{stem}_{name}" for name in _OUTPUTS]
-    if taken := [file for file in files if os.path.lexists(file)]:
-        raise InputError(
-            f"{path} was not scanned, as {taken[0]} exists. Delete the earlier outputs, or choose "
-            "another --out."
-        )
     opened = _open(detector, path)
     try:
         # The outputs appear together, so that a stopped scan leaves nothing in the next one's way.

@@ -47,6 +47,7 @@ def fit(
         )
     settings = describing(update(to_settings(config), {"methods": (method,)}), cohort)
     devices.use_every_core()
+    get_method(method).check(settings)
     trainer = Trainer(execution=settings.execution)
     (model,) = get_method(method).fit([Job("final", subjects, settings)], trainer)
     return model

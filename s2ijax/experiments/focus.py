@@ -7,9 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from s2ijax.config.data import Data
 from s2ijax.config.focus import BASELINE, MODELS
-from s2ijax.config.schema import walk
 from s2ijax.config.settings import Settings
 from s2ijax.data import tables
 from s2ijax.data.andrzejak import read_published
@@ -33,7 +31,6 @@ from s2ijax.report.page import write_page
 from s2ijax.training.loop import Fitted
 
 TASK = "focus localisation"
-_DATA_KEYS = ("path", "kind", "sfreq", "rename", "unit", "ieeg_unit")
 _EXAMPLES = 3
 """Images of each class in the report."""
 
@@ -109,9 +106,6 @@ def _check(settings: Settings) -> None:
         raise InputError(f"config.methods names no model. {suggest('', MODELS)}")
     if settings.protocols != ("kfold",):
         raise InputError("Focus localisation has one protocol. Set config.protocols to kfold.")
-    for (key, value, _), (_, default, _) in zip(walk(settings.data), walk(Data()), strict=True):
-        if value != default and key not in _DATA_KEYS:
-            raise InputError(f"config.data.{key} has no effect on {TASK}. Remove it.")
 
 
 def _load(settings: Settings) -> FocalSet:

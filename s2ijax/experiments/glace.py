@@ -12,7 +12,7 @@ from s2ijax.evaluation import results
 from s2ijax.evaluation.glace import describe_order, regression, regression_summary
 from s2ijax.evaluation.networks import store_networks
 from s2ijax.evaluation.scoring import evaluate
-from s2ijax.evaluation.splits import Fold, get_protocol
+from s2ijax.evaluation.splits import Fold
 from s2ijax.experiments import glace_transfer, study
 from s2ijax.experiments.workdir import Workdir
 from s2ijax.files import read_json, write_arrays, write_json
@@ -47,12 +47,7 @@ def _study(settings: Settings, workdir: Workdir) -> Cohort:
     if "glace" not in settings.methods:
         raise InputError("config.methods lacks glace, which this experiment is about. Add it.")
     narrow = glace_transfer.narrow_channels(settings)
-    folds: dict[str, list[Fold]] = {}
-
-    def split(cohort: Cohort) -> None:
-        folds.update({p: get_protocol(p).folds(cohort.subjects) for p in settings.protocols})
-
-    cohort = workdir.cohort(check=split)
+    cohort, folds = study.split_cohort(workdir)
     order = {**describe_order(cohort, settings.seed), "warning": warn_of_order(cohort.subjects)}
     write_arrays(workdir.path / "order.npz", order)
     baselines = tuple(method for method in settings.methods if method != "glace")

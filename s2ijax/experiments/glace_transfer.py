@@ -13,8 +13,7 @@ from s2ijax.errors import InputError
 from s2ijax.evaluation import results
 from s2ijax.evaluation.networks import store_networks
 from s2ijax.evaluation.scoring import evaluate
-from s2ijax.evaluation.splits import Fold, can_train, within_subject
-from s2ijax.experiments.train import held_out_groups
+from s2ijax.evaluation.splits import Fold, can_train, held_out_groups, within_subject
 from s2ijax.experiments.workdir import Workdir
 from s2ijax.files import read_json, write_json
 from s2ijax.methods.base import Job

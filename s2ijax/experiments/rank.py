@@ -10,7 +10,8 @@ import numpy as np
 from s2ijax.config.schema import update
 from s2ijax.config.settings import Settings
 from s2ijax.data.contacts import cut_segments, open_contacts, recording_kind
-from s2ijax.errors import InputError, suggest
+from s2ijax.errors import InputError
+from s2ijax.experiments.batch import check_keys, each_recording
 from s2ijax.experiments.focus import TASK
 from s2ijax.features.focus import bands, extract
 from s2ijax.features.image import LIMIT, standardised
@@ -26,56 +27,28 @@ _KEYS = (
     *("focus.segments", "focus.cache", "execution.progress"),
 )
 """What describes the recordings or the scan. The model fixes everything else."""
+_OUTPUTS = ("contacts.tsv", "contacts.png", "contacts.pdf")
 _UNFAMILIAR = 0.05
 """The share of inputs at the ends of their scale that draws a warning."""
 
 
 def rank_files(model: Path, recordings: list[Path], out: Path, changes: dict[str, str]) -> int:
-    """Write `STEM_contacts.tsv`, `.png` and `.pdf` for each recording, and return the exit status.
-
-    A recording that cannot be ranked is reported, and the others go on.
-    """
-    for key in changes:
-        if key not in _KEYS:
-            raise InputError(f"config.{key} has no effect on 'rank'. {suggest(key, _KEYS)}")
+    """Write each recording's table and plot, and return the exit status."""
+    check_keys(changes, _KEYS, "rank")
     description, networks = load_model(model, TASK)
     settings = update(Settings(), {"focus": description["focus"], **changes})
-    _prepare(out, recordings)
-    status = 0
-    for path in recordings:
-        try:
-            picks = settings.data.contacts if "data.contacts" in changes else None
-            contacts = _probabilities(path, picks, settings, description, [*networks.values()])
-        except InputError as error:
-            logger.error("error: %s", error)
-            status = 2
-            continue
+    picks = settings.data.contacts if "data.contacts" in changes else None
+    origin = "{source}, {kind} data".format(**description["trained_on"])
+
+    def write(path: Path, stem: str) -> None:
+        contacts = _probabilities(path, picks, settings, description, [*networks.values()])
         kind = recording_kind(path, settings.data)
-        origin = "{source}, {kind} data".format(**description["trained_on"])
-        table = ranking_table(f"{path.stem}_contacts", contacts, origin)
+        table = ranking_table(f"{stem}_contacts", contacts, origin)
         save_figure(ranking_figure(table, contacts, origin), out, kind)
         table.write(out, kind)
         print(f"{table.text()}\nWritten to {out / table.name}.tsv and .png.")
-    return status
 
-
-def _prepare(out: Path, recordings: list[Path]) -> None:
-    stems = [path.stem.casefold() for path in recordings]
-    for path in recordings:
-        if stems.count(path.stem.casefold()) > 1:
-            raise InputError(
-                f"Two recordings are named {path.stem}, so their results would share files. "
-                "Rank them into separate folders."
-            )
-        for suffix in ("tsv", "png", "pdf"):
-            if (file := out / f"{path.stem}_contacts.{suffix}").exists():
-                raise InputError(f"{file} exists already. Delete it, or choose another --out.")
-    try:
-        out.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(
-            f"Cannot write to {out}: {error.strerror}. Choose another --out."
-        ) from error
+    return each_recording(recordings, out, _OUTPUTS, write)
 
 
 def _probabilities(

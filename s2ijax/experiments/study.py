@@ -16,7 +16,7 @@ from s2ijax.evaluation.scoring import evaluate
 from s2ijax.evaluation.splits import Fold, get_protocol
 from s2ijax.experiments.workdir import Workdir
 from s2ijax.files import write_arrays
-from s2ijax.methods import check_method, get_method
+from s2ijax.methods import get_method
 from s2ijax.report.page import write_page
 from s2ijax.report.study import closing_text, study_page
 
@@ -25,13 +25,7 @@ logger = logging.getLogger(__name__)
 
 def run(settings: Settings, workdir: Workdir) -> None:
     check(settings)
-    folds: dict[str, list[Fold]] = {}
-
-    def split(cohort: Cohort) -> None:
-        folds.update({p: get_protocol(p).folds(cohort.subjects) for p in settings.protocols})
-
-    # A cohort that cannot be split is refused before the workdir is bound to it.
-    cohort = workdir.cohort(check=split)
+    cohort, folds = split_cohort(workdir)
     write_arrays(workdir.path / "cohort.npz", describe(cohort))
     for protocol, own in folds.items():
         run_protocol(protocol, own, workdir)
@@ -46,10 +40,21 @@ def check(settings: Settings) -> None:
         if not getattr(settings, key):
             raise InputError(f"config.{key} is empty. Name some, as in --config.{key}={example}.")
     for method in settings.methods:
-        check_method(method)
+        get_method(method).check(settings)
     for protocol in settings.protocols:
         get_protocol(protocol)
     check_scan(settings, settings.detect.methods, "detect.methods")
+
+
+def split_cohort(workdir: Workdir) -> tuple[Cohort, dict[str, list[Fold]]]:
+    """The run's cohort and each protocol's folds. One that cannot be split binds no workdir."""
+    folds: dict[str, list[Fold]] = {}
+
+    def split(cohort: Cohort) -> None:
+        for protocol in workdir.settings.protocols:
+            folds[protocol] = get_protocol(protocol).folds(cohort.subjects)
+
+    return workdir.cohort(check=split), folds
 
 
 def run_protocol(protocol: str, folds: Sequence[Fold], workdir: Workdir) -> None:

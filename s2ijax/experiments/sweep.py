@@ -8,8 +8,8 @@ from typing import Any
 
 from s2ijax import experiments
 from s2ijax.config.loading import Config, to_settings
-from s2ijax.config.schema import update, walk
-from s2ijax.config.settings import Settings
+from s2ijax.config.schema import changed, update
+from s2ijax.config.settings import METHOD_SECTIONS, Settings
 from s2ijax.config.space import Point, as_text, list_points
 from s2ijax.data.cohort import Cohort
 from s2ijax.errors import InputError
@@ -18,23 +18,14 @@ from s2ijax.evaluation.nested import PROTOCOL, FoldScores, NestedFold
 from s2ijax.evaluation.scoring import evaluate
 from s2ijax.experiments.workdir import Workdir
 from s2ijax.files import read_json, write_json, write_text
-from s2ijax.methods import METHODS, check_method, get_method
+from s2ijax.methods import get_method
 from s2ijax.methods.base import Job, Method
 from s2ijax.report.page import write_page
 from s2ijax.report.sweep import closing_text, sweep_page
 
 logger = logging.getLogger(__name__)
 
-SECTIONS = {
-    "aae_cnn": ("mapper", "cnn"),
-    "asae_cnn": ("mapper", "symmetric", "cnn"),
-    "asae_ensemble": ("mapper", "symmetric", "cnn"),
-    "scalp_cnn": ("cnn",),
-    "ieeg_cnn": ("cnn",),
-    "pooled": ("pooled",),
-}
-"""The methods that can be swept, and the parts of the config that each reads."""
-_ANY_SECTION = ("mapper", "symmetric", "cnn", "pooled")
+_TUNABLE = tuple(part for part in METHOD_SECTIONS if part in experiments.EXPERIMENTS["sweep"])
 _SAME_NETWORKS = ("pooled.adaptation", "pooled.ensemble")
 """These change how networks are used, so points that differ in no other key share theirs."""
 _MOST_MAPPERS, _MOST_MODELS = 128, 256
@@ -92,7 +83,7 @@ def run(settings: Settings, workdir: Workdir) -> None:
     points = dict(enumerate(list_points(settings), 1))
     name = _method(settings, points[1], workdir.path)
     for point in points.values():
-        update(settings, point)  # values that are each valid may not fit together
+        get_method(name).check(update(settings, point))  # valid values may not fit together
     cohort = workdir.cohort(check=lambda read: nested.nested_folds(read.subjects, settings.sweep))
     folds = nested.nested_folds(cohort.subjects, settings.sweep)
     search = _Search(get_method(name), workdir, folds, points)
@@ -112,10 +103,12 @@ def _method(settings: Settings, point: Point, folder: Path) -> str:
     """The one method, once it is known to read every key that is swept."""
     if len(settings.methods) != 1:
         raise InputError("config.methods must name one method to sweep, such as asae_cnn.")
-    check_method(name := settings.methods[0])
-    if name not in SECTIONS and isinstance(METHODS[name], str):
-        raise InputError(f"config.methods: a sweep tunes {', '.join(SECTIONS)}, and not {name}.")
-    sections = SECTIONS.get(name, _ANY_SECTION)
+    sections = get_method(name := settings.methods[0]).sections or _TUNABLE
+    if not set(sections) <= set(_TUNABLE):
+        raise InputError(
+            f"config.methods: a sweep tunes the methods built on {', '.join(_TUNABLE)}, and not "
+            f"{name}. Choose one such as asae_cnn or pooled."
+        )
     for key in point:
         if key.partition(".")[0] not in ("seed", *sections):
             raise InputError(
@@ -251,10 +244,8 @@ def _winner_config(workdir: Workdir, point: int, values: Point, kind: str) -> st
     settings = workdir.settings
     kept = {"methods": settings.methods} | {
         key: value
-        for (key, value, _), (_, default, _) in zip(walk(settings), walk(Settings()), strict=True)
-        if value != default
-        and key not in values
-        and key.partition(".")[0] not in ("experiment", "sweep", "execution")
+        for key, value in changed(settings).items()
+        if key not in values and key.partition(".")[0] not in ("experiment", "sweep", "execution")
     }
     if settings.data.path:
         kept["data.path"] = str(Path(settings.data.path).expanduser().absolute())

@@ -9,7 +9,6 @@ from jaxtyping import Float, Int
 
 from s2ijax.config.settings import Settings
 from s2ijax.config.study import Synthetic
-from s2ijax.errors import InputError
 from s2ijax.evaluation.metrics import confusion
 from s2ijax.evaluation.networks import store_networks
 from s2ijax.experiments.workdir import Workdir
@@ -51,11 +50,7 @@ def noisy_trials(
 
 def run(settings: Settings, workdir: Workdir) -> None:
     own, clean = settings.synthetic, signals(settings.synthetic)
-    if own.n_times < (least := sum(size - 1 for size in settings.cnn.filters) + 1):
-        raise InputError(
-            f"config.synthetic.n_times is {own.n_times}, and config.cnn.filters need {least} "
-            "samples. Lengthen the trials, or shorten the filters."
-        )
+    settings.cnn.check_fits(own.n_times, "synthetic.n_times")
     workdir.bind(hashlib.sha256(np.array(list(clean.values())).tobytes()).hexdigest(), "simulated")
     snrs = sorted(own.snrs)
     networks = {f"{snr}dB-{i}": snr for snr, i in itertools.product(snrs, range(own.repeats))}

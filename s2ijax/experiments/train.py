@@ -2,7 +2,6 @@
 
 import dataclasses
 import logging
-from collections.abc import Sequence
 from pathlib import Path
 
 from s2ijax.config.settings import Settings, resolve
@@ -13,7 +12,7 @@ from s2ijax.evaluation.calibration import calibrate
 from s2ijax.evaluation.networks import load_networks, store_networks
 from s2ijax.evaluation.scanning import check_scan, with_events
 from s2ijax.evaluation.scoring import evaluate
-from s2ijax.evaluation.splits import Fold, can_train
+from s2ijax.evaluation.splits import held_out_groups
 from s2ijax.experiments.workdir import Workdir
 from s2ijax.files import read_json, write_json
 from s2ijax.methods import get_method
@@ -27,7 +26,6 @@ from s2ijax.report.scores import Scores, subjects_figure, summary_table
 logger = logging.getLogger(__name__)
 
 PROTOCOL = "held_out"
-_NO_ESTIMATE = ("ae", "tf", "scalp_cnn")
 
 
 def run(settings: Settings, workdir: Workdir) -> None:
@@ -54,9 +52,11 @@ def _method(settings: Settings) -> str:
     check_scan(settings, settings.methods, "methods")
     if settings.detect.methods != Settings().detect.methods:
         raise InputError("config.detect.methods has no effect on 'train'. Set config.methods.")
-    if settings.methods[0] in _NO_ESTIMATE:
-        raise _no_estimate(settings.methods[0])
-    return settings.methods[0]
+    method = get_method(name := settings.methods[0])
+    if not method.estimates:
+        raise _no_estimate(name)
+    method.check(settings)
+    return name
 
 
 def _no_estimate(name: str) -> InputError:
@@ -64,23 +64,6 @@ def _no_estimate(name: str) -> InputError:
         f"config.methods: {name} estimates no intracranial EEG, which `s2ijax detect` writes. "
         "Choose a method that does, such as pooled or asae_cnn."
     )
-
-
-def held_out_groups(subjects: Sequence[Subject], count: int) -> list[Fold]:
-    """Subjects dealt into `count` groups, each tested on a model of the others."""
-    count = min(count, len(subjects))
-    groups = [tuple(subjects[first::count]) for first in range(count)]
-    folds = [
-        Fold(f"fold-{number}", tuple(s for s in subjects if s not in group), group)
-        for number, group in enumerate(groups, 1)
-    ]
-    if count < 2 or not all(can_train(fold.train) for fold in folds):
-        raise InputError(
-            "The threshold is set on held-out subjects, so training needs at least 2 subjects "
-            "with two trials of each class. Add subjects, or check the events with "
-            "`s2ijax inspect`."
-        )
-    return folds
 
 
 def _train(name: str, subjects: tuple[Subject, ...], kind: str, workdir: Workdir) -> None:
@@ -93,12 +76,12 @@ def _train(name: str, subjects: tuple[Subject, ...], kind: str, workdir: Workdir
         raise InputError(
             f"{name} diverged, so no model was saved. Lower its learning_rate, in a new --workdir."
         )
-    if final.reads != "scalp" or final.predict(subjects[0].scalp).ieeg is None:
+    if final.predict(subjects[0].scalp).ieeg is None:
         raise _no_estimate(name)
     evaluation = with_events(evaluate(models, folds), models, folds)
     detector = Detector(name, final, calibrate(evaluation, settings.detect), kind)
     store_networks(workdir.path, PROTOCOL, workdir.trainer)
-    save_detector(workdir.path / "model", detector, workdir.keys)
+    save_detector(workdir.path / "model", detector)
     results.store(workdir.path, PROTOCOL, name, evaluation)
 
 

@@ -8,7 +8,7 @@ from s2ijax.errors import InputError, suggest
 if TYPE_CHECKING:
     from s2ijax.methods.base import Method
 
-# Named rather than imported, so that a config is checked without waiting for JAX.
+# Named rather than imported, so that a run loads only the libraries of its own methods.
 METHODS: dict[str, "str | type[Method]"] = {
     "ae": "ae.Ae",
     "linear": "linear.Linear",
@@ -23,13 +23,10 @@ METHODS: dict[str, "str | type[Method]"] = {
 }
 
 
-def check_method(name: str) -> None:
+def get_method(name: str, key: str = "methods") -> "type[Method]":
+    """`key` is the setting that gave `name`."""
     if name not in METHODS:
-        raise InputError(f"config.methods: there is no method '{name}'. {suggest(name, METHODS)}")
-
-
-def get_method(name: str) -> "type[Method]":
-    check_method(name)
+        raise InputError(f"config.{key}: there is no method '{name}'. {suggest(name, METHODS)}")
     if isinstance(entry := METHODS[name], str):
         module, _, attribute = entry.partition(".")
         return getattr(importlib.import_module(f"{__name__}.{module}"), attribute)

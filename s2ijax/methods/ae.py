@@ -9,13 +9,12 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, PRNGKeyArray, Scalar
-from scipy.special import expit
 
 from s2ijax.config.baselines import Ae as AeSettings
 from s2ijax.data.cohort import Windows
 from s2ijax.methods import inputs
 from s2ijax.methods.base import Job, Method, Prediction, Predictor
-from s2ijax.methods.classifier import Labelled, classification
+from s2ijax.methods.classifier import Labelled, classification, probabilities
 from s2ijax.methods.linear import flattener
 from s2ijax.models.denoising import StackedAutoencoder
 from s2ijax.training.loop import Trainer
@@ -74,6 +73,10 @@ class FineTuningTask(PretrainingTask):
 
 
 class Ae(Method):
+    description = "Denoising autoencoder, logistic regression"
+    sections = ("ae",)
+    estimates = False
+
     @classmethod
     def fit(cls, jobs: Sequence[Job], trainer: Trainer) -> list[Self]:
         subjects = inputs.distinct_subjects(jobs)
@@ -108,17 +111,10 @@ class Ae(Method):
     def adapt(self, scalp: Windows) -> Predictor:
         flatten, settings = flattener(scalp), self.settings.ae
         model = StackedAutoencoder(scalp.trials[0].size, settings.hidden, settings.precision)
-        apply = functools.partial(_logits, model, jax.device_put(self.weights["ae"]))
-        return lambda windows: Prediction(
-            expit(inputs.in_batches(apply, flatten(windows)).astype(np.float64))
-        )
+        variables = jax.device_put(self.weights["ae"])
+        return lambda windows: Prediction(probabilities(model, variables, flatten(windows)))
 
 
 def _pretraining(settings: AeSettings) -> AeSettings:
     steps, rate = settings.pretraining_steps, settings.pretraining_rate
     return dataclasses.replace(settings, steps=steps, learning_rate=rate)
-
-
-@functools.partial(jax.jit, static_argnums=0)
-def _logits(model: StackedAutoencoder, variables: Variables, trials: Array) -> Array:
-    return jnp.asarray(model.apply(variables, trials))

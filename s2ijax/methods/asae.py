@@ -22,13 +22,15 @@ Pair = tuple[str, str]
 class AsaeCnn(Method):
     """A CNN on all mappers' estimates. A new person goes through the most similar one's mapper."""
 
-    symmetric: ClassVar[bool] = True
+    description = "The paper's method: two-stage mapper, CNN"
+    sections: ClassVar[tuple[str, ...]] = ("mapper", "symmetric", "cnn")
 
     @classmethod
     def fit(cls, jobs: Sequence[Job], trainer: Trainer) -> list[Self]:
-        mappers = dict(zip(jobs, fit_mappers(jobs, trainer, cls.symmetric), strict=True))
-        sections = ("mapper", "symmetric") if cls.symmetric else ("mapper",)
-        stage = "asae_cnn" if cls.symmetric else "aae_cnn"
+        symmetric = "symmetric" in cls.sections
+        mappers = dict(zip(jobs, fit_mappers(jobs, trainer, symmetric), strict=True))
+        sections = tuple(section for section in cls.sections if section != "cnn")
+        stage = "asae_cnn" if symmetric else "aae_cnn"
         cnns: dict[Job, Fitted] = {}
         for variant in dict.fromkeys(job.variant(*sections) for job in jobs):
             alike = [job for job in jobs if job.variant(*sections) == variant]
@@ -72,11 +74,14 @@ class AsaeCnn(Method):
 
 
 class AaeCnn(AsaeCnn):
-    symmetric = False
+    description = "One-stage mapper of the closest subject, CNN"
+    sections = ("mapper", "cnn")
 
 
 class AsaeEnsemble(AsaeCnn):
     """The same networks as `asae_cnn`, averaged over every mapper."""
+
+    description = "The paper's networks, averaged over all mappers"
 
     def adapt(self, scalp: Windows) -> Predictor:
         predictors = [self.through(index, scalp) for index in range(len(self.subjects))]
@@ -101,8 +106,9 @@ def _moments(ieeg: Float[np.ndarray, "trials contacts time"]) -> tuple[np.ndarra
 
 
 def _quotas(job: Job) -> dict[Pair, int]:
-    """How many of subject j's trials go through mapper i: all, unless `cnn.pool` is exceeded."""
-    share = min(1.0, job.settings.cnn.pool / (len(job.subjects) * sum(map(len, job.subjects))))
+    """How many of subject j's trials go through mapper i: all, up to `cnn.max_trials`."""
+    every = len(job.subjects) * sum(map(len, job.subjects))
+    share = min(1.0, job.settings.cnn.max_trials / every)
     return {
         (i.key, j.key): min(len(j), max(math.ceil(share * len(j)), 16))
         for i, j in itertools.product(job.subjects, repeat=2)

@@ -58,10 +58,27 @@ class Method:
     """The names of the training subjects."""
     diverged: bool = False
 
+    description: ClassVar[str] = ""
+    """A few words for the report."""
+    sections: ClassVar[tuple[str, ...]] = ()
+    """The parts of the config that it reads: what a sweep may vary and a saved model keeps.
+
+    Empty: any of the methods' parts.
+    """
+    estimates: ClassVar[bool] = True
+    """Whether its predictions hold pseudo-intracranial EEG."""
+    sequential: ClassVar[bool] = False
+    """Whether a trial's probability depends on the trials before it, so that it cannot scan."""
     reads: ClassVar[str] = "scalp"
     """The test subject's signal that `predict` is given. Only the ceiling reads "ieeg"."""
     refines: ClassVar[bool] = False
     """Whether `refine` is worth a first pass over a continuous recording."""
+
+    @classmethod
+    def check(cls, settings: Settings) -> None:
+        """Refuse settings that cannot work, before any data is read."""
+        if "cnn" in cls.sections:
+            settings.cnn.check_fits(settings.data.n_times)
 
     @classmethod
     def fit(cls, jobs: Sequence[Job], trainer: Trainer) -> list[Self]:

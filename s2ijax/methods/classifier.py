@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 
+import flax.linen as nn
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -21,7 +22,7 @@ VALIDATION_ROWS = 1536
 Labelled = tuple[Float[Array, "rows channels time"], Float[Array, " rows"]]
 
 
-def _model(settings: Cnn) -> TemporalCNN:
+def cnn_model(settings: Cnn) -> TemporalCNN:
     return TemporalCNN(settings.filters, settings.maps, settings.hidden, settings.precision)
 
 
@@ -38,10 +39,10 @@ class CnnTask(Task):
     valid: Rows
 
     def init(self, key: PRNGKeyArray, data: Labelled) -> Variables:
-        return dict(_model(self.settings).init(key, data[0][:1].astype(jnp.float32)))
+        return dict(cnn_model(self.settings).init(key, data[0][:1].astype(jnp.float32)))
 
     def score(self, variables: Variables, data: Labelled, rows: Array) -> dict[str, Array]:
-        logits = _model(self.settings).apply(variables, data[0][rows].astype(jnp.float32))
+        logits = cnn_model(self.settings).apply(variables, data[0][rows].astype(jnp.float32))
         return classification(jnp.asarray(logits), data[1][rows])
 
     def loss(self, variables: Variables, key: PRNGKeyArray, data: Labelled) -> Scalar:
@@ -66,20 +67,27 @@ def _shortened(settings: Cnn, rows: int) -> Cnn:
     """A schedule that a small training set does not overfit before its first validation."""
     passes = settings.steps * settings.batch_size / max(rows, 1)
     # Halving keeps the number of distinct schedules, and so of compilations, small.
-    divisor = 2 ** int(np.clip(np.ceil(np.log2(passes / settings.epochs)), 0, 4))
+    divisor = 2 ** int(np.clip(np.ceil(np.log2(passes / settings.max_epochs)), 0, 4))
     round_steps = max(settings.round_steps // divisor, 1)
     steps = max(settings.steps // divisor // round_steps, 1) * round_steps
     return dataclasses.replace(settings, steps=steps, round_steps=round_steps)
 
 
 @functools.partial(jax.jit, static_argnums=0)
-def _logits(model: TemporalCNN, variables: Variables, trials: Array) -> Array:
+def _logits(model: nn.Module, variables: Variables, trials: Array) -> Array:
     return jnp.asarray(model.apply(variables, trials))
+
+
+def probabilities(
+    model: nn.Module, variables: Variables, rows: Float[np.ndarray, "rows *shape"]
+) -> Float[np.ndarray, " rows"]:
+    """Each row's probability, by any network that returns log-odds."""
+    apply = functools.partial(_logits, model, jax.device_put(variables))
+    return expit(inputs.in_batches(apply, rows).astype(np.float64))
 
 
 def classify(
     settings: Cnn, variables: Variables, trials: Float[np.ndarray, "trials channels time"]
 ) -> Float[np.ndarray, " trials"]:
     """Each trial's probability of holding a discharge."""
-    apply = functools.partial(_logits, _model(settings), jax.device_put(variables))
-    return expit(inputs.in_batches(apply, trials).astype(np.float64))
+    return probabilities(cnn_model(settings), variables, trials)

@@ -12,7 +12,7 @@ from scipy.special import expit
 
 from s2ijax.config.data import KINDS
 from s2ijax.config.schema import update, walk
-from s2ijax.config.settings import Settings
+from s2ijax.config.settings import METHOD_SECTIONS, Settings
 from s2ijax.errors import InputError
 from s2ijax.methods import METHODS, get_method, saved
 from s2ijax.methods.base import Method
@@ -20,14 +20,6 @@ from s2ijax.methods.base import Method
 TASK = "detecting discharges"
 _SIGNAL = ("channels", "contacts", "sfreq", "l_freq", "h_freq", "n_times", "context")
 """The part of `config.data` that a model fixes. The rest describes files, and may name people."""
-_RUN = ("experiment", "methods", "protocols", "data", "simulator", "execution")
-_SECTIONS = {
-    "pooled": ("pooled",),
-    "linear": ("linear",),
-    "aae_cnn": ("mapper", "cnn"),
-    **dict.fromkeys(("asae_cnn", "asae_ensemble"), ("mapper", "symmetric", "cnn")),
-}
-"""The sections that each method reads. Any other method keeps all those of its run."""
 _DECIMALS = 6
 
 
@@ -74,13 +66,9 @@ class Detector:
         return f"s2ijax {self.name}, trained on {self.kind} data"
 
 
-def save_detector(path: Path, detector: Detector, keys: list[str]) -> None:
-    """Write a model folder. `keys` are the settings that the training run read.
-
-    Defaults are stored too, so that a later release may change them.
-    """
-    every = {key.split(".")[0] for key in keys} - set(_RUN)
-    sections = ("seed", "detect", *_SECTIONS.get(detector.name, every))
+def save_detector(path: Path, detector: Detector) -> None:
+    """Write a model folder. Defaults are stored too, so that a later release may change them."""
+    sections = ("seed", "detect", *(detector.method.sections or METHOD_SECTIONS))
     config = {
         key: value
         for key, value, rule in walk(detector.method.settings)
@@ -94,9 +82,6 @@ def save_detector(path: Path, detector: Detector, keys: list[str]) -> None:
         "config": config,
     }
     saved.save_model(path, TASK, description, detector.method.weights)
-    # Orbax's marker of a finished write holds the folder's path. Only its presence counts.
-    for marker in path.rglob("commit_success.txt"):
-        marker.write_bytes(b"")
 
 
 def load_model(path: str | os.PathLike[str]) -> Detector:

@@ -13,6 +13,10 @@ from s2ijax.training.loop import Trainer
 
 
 class ScalpCnn(Method):
+    description = "The CNN on scalp EEG, with no mapping"
+    sections = ("cnn",)
+    estimates = False
+
     @classmethod
     def fit(cls, jobs: Sequence[Job], trainer: Trainer) -> list[Self]:
         subjects = inputs.distinct_subjects(jobs)
@@ -41,4 +45,5 @@ class ScalpCnn(Method):
 
 
 class IeegCnn(ScalpCnn):
+    description = "The ceiling: the CNN on true intracranial EEG"
     reads = "ieeg"

@@ -119,7 +119,7 @@ def fit_folds(
 ) -> list[Fitted]:
     """A network for each named split, with "scales" in its variables and "epoch" in its curves."""
     train, valid, test = (pad_rows(list(part)) for part in zip(*splits.values(), strict=True))
-    least = settings.epochs * len(train[0].index) // (settings.batch_size * settings.rounds)
+    least = settings.min_epochs * len(train[0].index) // (settings.batch_size * settings.rounds)
     length = max(settings.round_steps, least)
     settings = dataclasses.replace(settings, round_steps=length, steps=length * settings.rounds)
     members = [

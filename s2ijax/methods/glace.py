@@ -12,8 +12,7 @@ from jaxtyping import Float
 from s2ijax.data.cohort import Windows
 from s2ijax.methods import inputs
 from s2ijax.methods.base import Job, Method, Prediction, Predictor
-from s2ijax.methods.classifier import _model as cnn_model
-from s2ijax.methods.classifier import classify, cnn_tasks
+from s2ijax.methods.classifier import classify, cnn_model, cnn_tasks
 from s2ijax.methods.glace_lstm import LstmTask, pad_chains, read_chain
 from s2ijax.methods.glace_mapper import fit_shared_mappers
 from s2ijax.methods.mappers import estimate
@@ -29,6 +28,8 @@ _vectors = jax.jit(trial_vectors, static_argnums=0)
 
 class GlaceCnn(Method):
     """GLACE without its LSTM: the CNN on estimated intracranial EEG of Table I."""
+
+    sections = ("glace", "cnn")
 
     def probability(self, ieeg: Estimates, windows: Windows) -> Float[np.ndarray, " trials"]:
         return classify(self.settings.cnn, self.weights["cnn"], ieeg / self.weights["spread"])
@@ -50,6 +51,9 @@ class GlaceCnn(Method):
 
 class Glace(GlaceCnn):
     """A trial's probability depends on it and on the earlier trials of its recording."""
+
+    description = "Pre-trained mappers, CNN, LSTM across trials"
+    sequential = True
 
     @classmethod
     def fit(cls, jobs: Sequence[Job], trainer: Trainer) -> list[Self]:

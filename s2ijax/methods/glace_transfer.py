@@ -14,12 +14,11 @@ from s2ijax.data.channels import electrode, is_electrode
 from s2ijax.data.interpolation import spline_weights
 from s2ijax.methods import inputs
 from s2ijax.methods.base import Job
-from s2ijax.methods.classifier import _model as cnn_model
-from s2ijax.methods.classifier import classification
+from s2ijax.methods.classifier import classification, cnn_model
 from s2ijax.methods.glace import Glace
 from s2ijax.methods.glace_lstm import SequenceTask, lstm_model, pad_chains
 from s2ijax.methods.glace_mapper import contact_error
-from s2ijax.methods.mappers import Pairs, _estimate, stack_pairs
+from s2ijax.methods.mappers import Pairs, apply_stages, stack_pairs
 from s2ijax.methods.sequences import split_chains
 from s2ijax.models.cnn import TemporalCNN
 from s2ijax.models.glace import TrialLSTM, trial_vectors
@@ -93,7 +92,7 @@ class TransferTask(SequenceTask):
     ) -> dict[str, Array]:
         weights, (pairs, labels) = _nested(variables["frozen"], variables["params"]), data
         scalp, ieeg = (pairs.cut(signal, rows.ravel()) for signal in (pairs.scalp, pairs.ieeg))
-        output = _estimate(weights["mapper"]["stages"], self.noisy(scalp, key))
+        output = apply_stages(weights["mapper"]["stages"], self.noisy(scalp, key))
         gain = weights["mapper"]["microvolts"][:, None] / weights["spread"]
         vectors = trial_vectors(self.cnn, weights["cnn"], gain * output)
         logits = self.lstm.apply(weights["lstm"], vectors.reshape(*rows.shape, -1), starts)

@@ -25,6 +25,9 @@ Present = Bool[np.ndarray, "trials contacts"]
 class Linear(Method):
     """One mapping for all training subjects, from a whole scalp trial to an intracranial one."""
 
+    description = "Linear mapping, stepwise discriminant"
+    sections = ("linear",)
+
     @classmethod
     def fit(cls, jobs: Sequence[Job], trainer: Trainer) -> list[Self]:
         fitted = zip(jobs, fit_each(jobs, "linear", trainer, _fit), strict=True)

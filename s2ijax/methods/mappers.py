@@ -37,7 +37,7 @@ class Pairs(struct.PyTreeNode):
     def n_times(self) -> int:
         return self.scalp.shape[-1] - 2 * self.margin
 
-    def cut(self, wide: Array, rows: Int[Array, " batch"], shifts: Any = 0) -> Array:
+    def cut(self, wide: Array, rows: Int[Any, " batch"], shifts: Any = 0) -> Array:
         starts = jnp.broadcast_to(self.margin + shifts, rows.shape)
         return inputs.crop(wide, rows, starts, self.n_times)
 
@@ -147,7 +147,8 @@ def _centred(logits: Array) -> Array:
 
 
 @jax.jit
-def _estimate(stages: dict[str, Variables], scalp: Array) -> Array:
+def apply_stages(stages: dict[str, Variables], scalp: Array) -> Array:
+    """The last stage's output before its sigmoid, as (trials, contacts, time)."""
     logits = _first_stage(stages["aae"], scalp)
     if "symmetric" in stages:
         params = stages["symmetric"]["params"]
@@ -164,7 +165,7 @@ def estimate(
     A slot in which the mapper's subject had no contact was never trained, and gives zeros.
     """
     stages = jax.device_put(mapper["stages"])
-    logits = inputs.in_batches(functools.partial(_estimate, stages), scalp)
+    logits = inputs.in_batches(functools.partial(apply_stages, stages), scalp)
     return logits * mapper["microvolts"][:, None]
 
 

@@ -28,6 +28,8 @@ ENOUGH = 20.0
 class Pooled(Method):
     """A network for all subjects, and a label-free matched filter for each new person."""
 
+    description = "One network for all training subjects"
+    sections = ("pooled",)
     refines = True
 
     @classmethod
@@ -35,8 +37,8 @@ class Pooled(Method):
         # The material depends on these three, and jobs that agree on them share it.
         groups: dict[Any, list[Job]] = {}
         for job in jobs:
-            own = job.settings
-            groups.setdefault((own.seed, own.pooled.margin, own.pooled.validation), []).append(job)
+            pooled = job.settings.pooled
+            groups.setdefault((job.settings.seed, pooled.margin, pooled.validation), []).append(job)
         models = {}
         for group in groups.values():
             data, tasks = prepare(group)

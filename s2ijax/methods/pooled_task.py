@@ -6,7 +6,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 from flax import struct
-from jaxtyping import Array, Bool, Float, PRNGKeyArray, Scalar
+from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray, Scalar
 
 from s2ijax.config.pooled import Pooled
 from s2ijax.methods import inputs
@@ -24,11 +24,11 @@ JITTER = 1.5
 class Material(struct.PyTreeNode):
     """All subjects' scaled windows. Trials come first, then background windows, which lack iEEG."""
 
-    scalp: Float[Array, "windows channels wide"]
-    ieeg: Float[Array, "trials contacts n_times"]
-    seen: Bool[Array, "windows contacts"]
-    labels: Float[Array, " windows"]
-    slack: Any
+    scalp: Float[Any, "windows channels wide"]
+    ieeg: Float[Any, "trials contacts n_times"]
+    seen: Bool[Any, "windows contacts"]
+    labels: Float[Any, " windows"]
+    slack: Float[Any, " windows"]
     """How far each window can slide and keep real samples at both ends."""
     library: Library
 
@@ -49,7 +49,7 @@ class PooledTask(Task):
     def length(self, data: Material) -> int:
         return data.ieeg.shape[-1] + 2 * self.settings.margin
 
-    def windows(self, data: Material, rows: Array, shifts: Any = 0) -> Array:
+    def windows(self, data: Material, rows: Int[Any, " batch"], shifts: Any = 0) -> Array:
         start = (data.scalp.shape[-1] - self.length(data)) // 2
         starts = jnp.broadcast_to(start + shifts, rows.shape)
         return inputs.crop(data.scalp, rows, starts, self.length(data))
@@ -96,7 +96,8 @@ class PooledTask(Task):
         self, variables: Variables, scalp: Array, labels: Array, ieeg: Array, seen: Array
     ) -> dict[str, Array]:
         settings = self.settings
-        logits, estimate = network(settings, ieeg.shape[1]).apply(variables, scalp)
+        model: Any = network(settings, ieeg.shape[1])
+        logits, estimate = model.apply(variables, scalp)
         estimate = estimate[..., settings.margin : settings.margin + ieeg.shape[-1]]
         error = jnp.mean(jnp.mean((estimate - ieeg) ** 2, axis=-1) * seen, axis=-1)
         figures = classification(logits, labels)

@@ -23,11 +23,23 @@ Labels = Int[np.ndarray, " trials"]
 
 
 class Tf(Method):
+    description = "Spectrogram, logistic regression"
+    sections = ("tf",)
+    estimates = False
+
+    @classmethod
+    def check(cls, settings: Settings) -> None:
+        if (window := settings.tf.window) > (n_times := settings.data.n_times):
+            raise InputError(
+                f"config.tf.window is {window}. It must be at most a trial's {n_times} samples."
+            )
+
     @classmethod
     def fit(cls, jobs: Sequence[Job], trainer: Trainer) -> list[Self]:
         known: dict[tuple[str, str], Features] = {}
 
         def fit(job: Job) -> Weights:
+            cls.check(job.settings)
             keys = [(subject.key, job.variant("tf")) for subject in job.subjects]
             for key, subject in zip(keys, job.subjects, strict=True):
                 if key not in known:
@@ -47,10 +59,6 @@ class Tf(Method):
 def _extractor(settings: Settings, scalp: Windows) -> Callable[[Windows], Features]:
     """A person's features, standardised over that person's own trials, without labels."""
     window, data = settings.tf.window, settings.data
-    if window > data.n_times:
-        raise InputError(
-            f"config.tf.window is {window}. It must be at most a trial's {data.n_times} samples."
-        )
     hop = max(1, round(window * (1 - settings.tf.overlap)))
     bins = math.ceil(data.h_freq * window / data.sfreq) + 1  # higher ones were filtered out
     scale = inputs.amplitude(scalp)

@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Callable
+from typing import Any
 
 import flax.linen as nn
 import jax
@@ -125,7 +126,7 @@ class PatchConv(nn.Module):
         if self.padding == "SAME":
             reach = (self.size - 1) * self.dilation
             x = jnp.pad(x, ((0, 0), (reach // 2, reach - reach // 2), (0, 0)))
-        options = {"precision": self.precision, "dilation": self.dilation}
+        options: dict[str, Any] = {"precision": self.precision, "dilation": self.dilation}
         return jax.lax.platform_dependent(
             x,
             kernel,

@@ -11,22 +11,10 @@ from s2ijax.config.study import Statistics
 from s2ijax.evaluation import metrics
 from s2ijax.evaluation.results import Evaluation
 from s2ijax.evaluation.statistics import Comparison, Interval, binomial_interval, compare_methods
+from s2ijax.methods import METHODS, get_method
 from s2ijax.report import style
 from s2ijax.report.page import Figure
 from s2ijax.report.table import Table
-
-DESCRIPTIONS = {
-    "ae": "Denoising autoencoder, logistic regression",
-    "linear": "Linear mapping, stepwise discriminant",
-    "tf": "Spectrogram, logistic regression",
-    "aae_cnn": "One-stage mapper of the closest subject, CNN",
-    "asae_cnn": "The paper's method: two-stage mapper, CNN",
-    "asae_ensemble": "The paper's networks, averaged over all mappers",
-    "scalp_cnn": "The CNN on scalp EEG, with no mapping",
-    "ieeg_cnn": "The ceiling: the CNN on true intracranial EEG",
-    "pooled": "One network for all training subjects",
-    "glace": "Pre-trained mappers, CNN, LSTM across trials",
-}
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -73,6 +61,11 @@ class Scores:
         }
 
 
+def _description(method: str) -> str | None:
+    """None for a user's method that is no longer registered."""
+    return get_method(method).description or None if method in METHODS else None
+
+
 def summary_table(scores: Scores) -> Table:
     figures = {"accuracy": "Accuracy", "auc": "AUC", "auprc": "AUPRC", "mapping_r": "Mapping r"}
     return Table(
@@ -84,10 +77,7 @@ def summary_table(scores: Scores) -> Table:
             **dict.fromkeys(figures.values(), ".3f"),
             "Accuracy": ".1%",
         },
-        [
-            (m, DESCRIPTIONS.get(m), *(scores.mean(m, key) for key in figures))
-            for m in scores.ranked
-        ],
+        [(m, _description(m), *(scores.mean(m, key) for key in figures)) for m in scores.ranked],
         f"Under each mean is its {scores.level} t interval over subjects. Mapping r is Pearson's r "
         "between estimated and true intracranial EEG.",
     )

@@ -11,6 +11,7 @@ from s2ijax.config.precut import Precut
 from s2ijax.config.simulator import Simulator
 from s2ijax.data.inspect import inspect
 from s2ijax.data.load import paired_recordings, read_cohort
+from s2ijax.data.objects import make_subject
 from s2ijax.data.recording import open_scalp
 from s2ijax.data.simulator import write_bids
 from s2ijax.errors import InputError
@@ -94,6 +95,12 @@ def test_sidecars_are_inherited_by_the_rules_of_bids(tmp_path):
     scalp.with_name("sub-01_task-x_channels.tsv").unlink()
     write_table(root / "sub-01" / "sub-01_channels.tsv", ("name", "status"), ("F3", "bad"))
     assert "interpolated F3 (marked bad)" in open_scalp(scalp, Data()).notes[-1]
+
+
+def test_bids_files_given_from_python_keep_their_sidecars(tmp_path):
+    subject = make_subject(1, *write_pair(tmp_path, "sub-01_task-x", bad=("L6",)))
+    assert_true_trials(subject)
+    assert (subject.name, subject.contact_mask.sum()) == ("1", 11)
 
 
 def test_no_trial_crosses_a_join_that_only_the_events_table_marks(tmp_path):

@@ -25,7 +25,7 @@ def registered(monkeypatch):
 @pytest.fixture(scope="module")
 def model(tmp_path_factory):
     path = tmp_path_factory.mktemp("run") / "model"
-    save_detector(path, spiking.detector(), ["detect.hop"])
+    save_detector(path, spiking.detector())
     return path
 
 

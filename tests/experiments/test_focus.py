@@ -110,7 +110,7 @@ def test_test_rows_do_not_reach_the_weights():
     splits = {"fold": tuple(np.flatnonzero(segments.groups == k) for k in range(3))}
     tested = segments.groups == 2
     spoilt = Extracted(*(np.where(tested, -own.T, own.T).T for own in features))
-    settings = Network(steps=20, round_steps=5, hidden=(4,), epochs=100, batch_size=8)
+    settings = Network(steps=20, round_steps=5, hidden=(4,), min_epochs=100, batch_size=8)
     [first], [second] = (
         fit_folds("entropy_fcnn", settings, *data, splits, Trainer(None, Execution()), 0)
         for data in ((features, segments.labels), (spoilt, segments.labels ^ tested))

@@ -13,8 +13,8 @@ from s2ijax.config.data import CONTACTS, SCALP_CHANNELS
 from s2ijax.data.cohort import Cohort, Recording, Subject
 from s2ijax.data.stream import cut_windows
 from s2ijax.errors import InputError
+from s2ijax.evaluation.splits import held_out_groups
 from s2ijax.experiments.detect import detect
-from s2ijax.experiments.train import held_out_groups
 from s2ijax.files import read_json
 from s2ijax.methods.detector import load_model
 
@@ -84,6 +84,21 @@ def test_ready_cut_trials_give_a_working_model_that_says_so(tmp_path, caplog):
     with pytest.raises(InputError, match="holds a model of linear"):
         s2ijax.run(config("pooled"), tmp_path, cohort)
     assert (tmp_path / "model/model.json").stat().st_mtime_ns == before
+
+
+def test_trials_too_short_for_the_cnn_serve_another_method(tmp_path):
+    def shortened(subject):
+        scalp, ieeg = (
+            dataclasses.replace(own, wide=own.wide[..., 12:-12])
+            for own in (subject.scalp, subject.ieeg)
+        )
+        return dataclasses.replace(subject, scalp=scalp, ieeg=ieeg)
+
+    cohort = planted.cohort(map(shortened, planted.subjects(2)))
+    with pytest.raises(InputError, match="n_times is 41"):
+        s2ijax.run({"experiment": "train", "methods": "aae_cnn"}, tmp_path, cohort)
+    s2ijax.run(config("linear"), tmp_path, cohort)
+    assert s2ijax.load_model(tmp_path / "model").method.settings.data.n_times == 41
 
 
 @pytest.mark.parametrize(

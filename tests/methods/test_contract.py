@@ -20,7 +20,7 @@ SETTINGS = planted.settings(
     {
         "mapper": {"hidden": 24, "mirror": 0.0, **SHORT},
         "symmetric": {"hidden": 16, "mirror": 0.0, **SHORT},
-        "cnn": {"maps": 2, "hidden": 8, "epochs": 1000, **SHORT},
+        "cnn": {"maps": 2, "hidden": 8, "max_epochs": 1000, **SHORT},
         "pooled": {"spatial": 4, "maps": 8, "blocks": 1, "margin": 0, "mirror": 0.0, **SHORT},
     }
 )
@@ -103,6 +103,6 @@ def test_a_subject_with_one_trial_gets_a_mapper():
 
 def test_the_pool_of_estimates_is_bounded():
     subjects = tuple(planted.subjects(10, trials=100))
-    bounded = planted.settings({"cnn.pool": 3000})
+    bounded = planted.settings({"cnn.max_trials": 3000})
     assert sum(asae._quotas(Job("a", subjects, bounded)).values()) == 3000
     assert sum(asae._quotas(Job("a", subjects, SETTINGS)).values()) == 10 * 10 * 100

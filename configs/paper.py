@@ -15,7 +15,7 @@ def get_config(variant: str = "") -> ConfigDict:
     config = s2ijax.load_config(f"loso:{variant}" if variant else "loso")
     config.methods = (
         *("ae", "linear", "tf", "aae_cnn", "asae_cnn"),
-        *("asae_ensemble", "scalp_cnn", "ieeg_cnn", "pooled"),
+        *("asae_ensemble", "scalp_cnn", "ieeg_cnn"),
     )
     config.protocols = ("loso", "within")
     if variant == "quick":

@@ -1,12 +1,16 @@
 """Moving a pattern over channels to the other hemisphere."""
 
+import functools
+import logging
 import re
 from collections.abc import Sequence
 
 import numpy as np
 from jaxtyping import Float, Int
 
-from s2ijax.data.channels import electrode
+from s2ijax.data.channels import electrode, is_electrode
+
+logger = logging.getLogger(__name__)
 
 RIDGE = 0.02
 """Steadies the regression of a channel that has no partner, relative to the patterns' power."""
@@ -40,6 +44,20 @@ def _positions(wanted: list[str], names: list[str]) -> np.ndarray:
     return np.array([names.index(name) if name in names else -1 for name in wanted])
 
 
+@functools.cache
+def _warn_if_lopsided(ch_names: tuple[str, ...]) -> None:
+    """Once for each montage in which most channels off the midline have no known opposite."""
+    partners = scalp_partners(ch_names)
+    placed = np.array([is_electrode(name) for name in ch_names])
+    sided = ~placed | (partners != np.arange(len(ch_names)))
+    if 2 * np.sum(sided & placed & (partners >= 0)) <= sided.sum():
+        logger.warning(
+            "Too few of config.data.channels are 10-05 electrodes with their opposite, so mirrored "
+            "trials would teach the wrong side. Unless it is 0 already, set each `mirror` setting "
+            "of the method to 0, such as config.mapper.mirror or config.pooled.mirror."
+        )
+
+
 def mirror_matrix(
     ch_names: Sequence[str], patterns: Float[np.ndarray, "examples channels"]
 ) -> Float[np.ndarray, "channels channels"]:
@@ -48,6 +66,7 @@ def mirror_matrix(
     A channel with no partner, such as a lone A2, is predicted from the mirrored others, by the
     relation that it has to them in `patterns`.
     """
+    _warn_if_lopsided(tuple(ch_names))
     partners, eye = scalp_partners(ch_names), np.eye(len(ch_names))
     paired = partners >= 0
     if not paired.any():

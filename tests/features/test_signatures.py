@@ -52,6 +52,15 @@ def test_a_lone_ear_follows_its_own_side():
     np.testing.assert_allclose(patterns @ matrix.T, patterns[::-1], atol=0.06)
 
 
+@pytest.mark.parametrize(
+    ("names", "warns"),
+    [("F7 T3 T5 Cz", True), ("E1 E2 E3 E4", True), ("F7 F8 T3 T4 A2 Fz Cz Pz", False)],
+)
+def test_a_montage_that_cannot_be_mirrored_draws_a_warning(names, warns, caplog):
+    mirror_matrix(names.split(), np.eye(len(names.split())))
+    assert ("wrong side" in caplog.text) == warns
+
+
 def test_spectra_are_scipys_tapered_cosine_transform():
     x = np.random.default_rng(0).normal(size=(3, 2, 40))
     expected = fft.dct(x * signal.windows.tukey(40, 0.3), norm="ortho")[..., :22]

@@ -245,7 +245,8 @@ def glace_page(folder: Path) -> Page:
     ]
     for scores in filter(None, (*run.protocols[:1], run.transfer)):
         name, title = f"learning_curves_{scores.protocol}", f"Every stage, {scores.title}"
-        curves.append(learning_curves(networks[scores.protocol], name, title))
+        stages = {k.removeprefix("glace_"): v for k, v in networks[scores.protocol].items()}
+        curves.append(learning_curves(stages, name, title))
     sections["Learning curves"] = curves
     return Page(
         "GLACE: an LSTM across trials, and transfer to other electrodes",

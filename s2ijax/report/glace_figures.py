@@ -80,9 +80,11 @@ def classifier_curves(protocol: str, title: str, networks: Networks) -> Figure:
         grid = style.panels(figure, 2, 2)
         for method, stage in stages.items():
             members = [member["curves"] for member in networks[stage].values()]
-            steps = min((curves["step"] for curves in members), key=len)
+            # Folds of unequal size may have unequal schedules.
+            steps = min((curves["step"] for curves in members), key=max)
             for axes, key in zip(grid, ("train_loss", "accuracy"), strict=True):
-                mean = np.array([own[key][: len(steps)] for own in members], float).mean(axis=0)
+                each = [np.interp(steps, own["step"], own[key], left=np.nan) for own in members]
+                mean = np.mean(each, axis=0)
                 axes.plot(steps, mean, marker=".", label=TABLE_1[method][0], **looks[method])
         grid[0].set(xlabel="Training step", ylabel="Training cross-entropy", xlim=0)
         grid[1].set(xlabel="Training step", ylabel="Validation accuracy", xlim=0)

@@ -177,8 +177,9 @@ def test_renamed_and_reordered_electrodes_give_the_same_model(run):
 
 def test_a_missing_electrode_comes_from_its_neighbours():
     matrix = montage_matrix(("F7", "T3", "T5", "F8", "T4", "T6"), ("F7", "T5", "F8", "T4", "T6"))
-    left = matrix @ [3, 3, -2, -2, -2]
-    assert left[1] == pytest.approx(left[0], abs=1) and left[0] - left[3] == pytest.approx(5)
+    f7, t3, _, f8, *_ = field = matrix @ [3, 3, -2, -2, -2]
+    assert (f7 - f8, field.sum()) == pytest.approx((5, 0))
+    assert abs(t3 - f7) < abs(t3 - f8) / 4
 
 
 @pytest.mark.parametrize(

@@ -141,3 +141,8 @@ def test_fit_hands_a_registered_method_the_training_subjects_and_the_settings(mo
 def test_fit_refuses(change, message):
     with pytest.raises(s2ijax.InputError, match=message):
         s2ijax.fit(**{"method": "tf", "cohort": planted.cohort(planted.subjects(2))} | change)
+
+
+def test_a_model_takes_the_band_pass_of_its_cohort():
+    config = {"simulator.subjects": 2, "simulator.trial_scale": 0.01, "data.h_freq": 30}
+    assert s2ijax.fit("tf", s2ijax.load_cohort(config=config)).settings.data.h_freq == 30

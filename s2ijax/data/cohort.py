@@ -114,6 +114,8 @@ class Cohort:
     """simulated, semi-synthetic or real."""
     notes: tuple[str, ...] = ()
     """The warnings raised while reading: what was dropped, interpolated or assumed."""
+    band: tuple[float, float] | None = None
+    """The edges of the band-pass in Hz, which a saved model must repeat on new recordings."""
 
     def fingerprint(self) -> str:
         """A digest of everything that training sees."""

@@ -56,7 +56,8 @@ def read_cohort(data: Data, simulator: Simulator | None = None) -> Cohort:
             notes += [note for run in runs for note in run.notes]
             subjects.append(cut_subject(name, runs, data))
     warn(notes)
-    return Cohort(tuple(subjects), data.channels, data.contacts, data.sfreq, kind, tuple(notes))
+    shape, band = (data.channels, data.contacts, data.sfreq), (data.l_freq, data.h_freq)
+    return Cohort(tuple(subjects), *shape, kind, tuple(notes), band)
 
 
 def cohort_kind(data: Data) -> str:

@@ -111,7 +111,8 @@ def make_cohort(
         shapes = subject.scalp.wide.shape[1:], subject.ieeg.wide.shape[1:]
         if shapes != ((len(data.channels), width), (len(data.contacts), width)):
             raise InputError(f"{subject.name} was made with other settings. Pass the same config.")
-    return Cohort(tuple(subjects), data.channels, data.contacts, data.sfreq, kind)
+    band = data.l_freq, data.h_freq
+    return Cohort(tuple(subjects), data.channels, data.contacts, data.sfreq, kind, (), band)
 
 
 def _converted(

@@ -92,11 +92,13 @@ def redraw(workdir: str | Path) -> Path:
 def describing(settings: Settings, cohort: "Cohort") -> Settings:
     """`settings` with the cohort's own shape, which methods and saved models rely on."""
     scalp = cohort.subjects[0].scalp
-    shape = {
+    shape: dict[str, Any] = {
         "channels": cohort.ch_names,
         "contacts": cohort.contacts,
         "sfreq": cohort.sfreq,
         "n_times": scalp.trials.shape[-1],
         "context": scalp.context,
     }
+    if cohort.band:
+        shape["l_freq"], shape["h_freq"] = cohort.band
     return update(settings, {"data": shape})

@@ -45,17 +45,23 @@ def _positions(wanted: list[str], names: list[str]) -> np.ndarray:
 
 
 @functools.cache
-def _warn_if_lopsided(ch_names: tuple[str, ...]) -> None:
-    """Once for each montage in which most channels off the midline have no known opposite."""
+def _can_mirror(ch_names: tuple[str, ...]) -> bool:
+    """Whether most channels off the midline have a known opposite. If not, it says so once."""
     partners = scalp_partners(ch_names)
     placed = np.array([is_electrode(name) for name in ch_names])
     sided = ~placed | (partners != np.arange(len(ch_names)))
-    if 2 * np.sum(sided & placed & (partners >= 0)) <= sided.sum():
-        logger.warning(
-            "Too few of config.data.channels are 10-05 electrodes with their opposite, so mirrored "
-            "trials would teach the wrong side. Unless it is 0 already, set each `mirror` setting "
-            "of the method to 0, such as config.mapper.mirror or config.pooled.mirror."
-        )
+    if 2 * np.sum(sided & placed & (partners >= 0)) > sided.sum():
+        return True
+    logger.warning(
+        "Too few of config.data.channels are 10-05 electrodes with their opposite, so no trial is "
+        "mirrored from left to right."
+    )
+    return False
+
+
+def mirrored_contacts(ch_names: Sequence[str], contacts: Sequence[str]) -> Int[np.ndarray, " n"]:
+    """The slots that go with `mirror_matrix`: where the scalp cannot change side, none does."""
+    return contact_partners(contacts) if _can_mirror(tuple(ch_names)) else np.arange(len(contacts))
 
 
 def mirror_matrix(
@@ -66,10 +72,9 @@ def mirror_matrix(
     A channel with no partner, such as a lone A2, is predicted from the mirrored others, by the
     relation that it has to them in `patterns`.
     """
-    _warn_if_lopsided(tuple(ch_names))
     partners, eye = scalp_partners(ch_names), np.eye(len(ch_names))
     paired = partners >= 0
-    if not paired.any():
+    if not _can_mirror(tuple(ch_names)):
         return eye
     # Referenced to the paired channels alone, or a lone one would just be minus their sum.
     rereference = eye - paired / paired.sum()

@@ -12,7 +12,7 @@ import numpy as np
 from flax import struct
 from jaxtyping import Array, Float, PRNGKeyArray, Scalar
 
-from s2ijax.features.mirror import contact_partners, mirror_matrix
+from s2ijax.features.mirror import mirror_matrix, mirrored_contacts
 from s2ijax.methods import inputs
 from s2ijax.methods.base import Job
 from s2ijax.methods.mappers import (
@@ -101,7 +101,7 @@ class _SecondTask(_SharedTask, SymmetricTask):
 
 def _mirror(job: Job, share: float) -> Mirror:
     names = job.settings.data
-    partners = contact_partners(names.contacts)
+    partners = mirrored_contacts(names.channels, names.contacts)
     if not (share and (partners >= 0).any()):
         return Mirror(0.0, np.eye(len(names.channels)), partners, partners >= 0)
     samples = [s.scalp.trials[..., ::16] / inputs.amplitude(s.scalp) for s in job.subjects]

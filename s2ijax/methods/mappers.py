@@ -17,7 +17,7 @@ from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray, Scalar
 
 from s2ijax.config.data import Data
 from s2ijax.data.cohort import Subject
-from s2ijax.features.mirror import contact_partners, mirror_matrix
+from s2ijax.features.mirror import mirror_matrix, mirrored_contacts
 from s2ijax.methods import inputs
 from s2ijax.methods.base import Job
 from s2ijax.methods.transplant import Echoes
@@ -54,7 +54,7 @@ class Mirror(struct.PyTreeNode):
 def _mirror(subject: Subject, names: Data, share: float) -> Mirror:
     channels, mask = subject.scalp.wide.shape[1], subject.contact_mask
     if share:
-        partners = contact_partners(names.contacts)
+        partners = mirrored_contacts(names.channels, names.contacts)
         seen = mask & mask[partners] & (partners >= 0)
         if seen.any():
             samples = subject.scalp.trials[..., ::8].swapaxes(1, 2).reshape(-1, channels)

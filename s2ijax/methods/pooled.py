@@ -23,6 +23,8 @@ GROUPS, GROUP_SECONDS = 8, 2.0
 """Time is dealt into groups, each matched to the others' template: no window votes for itself."""
 ENOUGH = 20.0
 """With fewer expected discharges than this, a person's template is trusted less."""
+QUIET = 0.25
+"""The estimate's gain where there is no discharge: in a new person, background maps poorly."""
 
 
 class Pooled(Method):
@@ -111,7 +113,8 @@ class Pooled(Method):
             probability = expit((1 - trust) * logits + trust * matched)
             # The estimate is an expectation, so it moves with the probability.
             change = (probability - expit(logits)).astype(np.float32)[:, None, None]
-            return Prediction(probability, ieeg + change * typical)
+            gain = (QUIET + (1 - QUIET) * probability).astype(np.float32)[:, None, None]
+            return Prediction(probability, gain * (ieeg + change * typical))
 
         return adapted
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from s2ijax.data.cohort import Subject
 from s2ijax.errors import InputError
-from s2ijax.features.mirror import contact_partners, mirror_matrix
+from s2ijax.features.mirror import mirror_matrix, mirrored_contacts
 from s2ijax.methods import inputs
 from s2ijax.methods.base import Job
 from s2ijax.methods.pooled_task import Material, PooledTask
@@ -87,7 +87,7 @@ def prepare(jobs: list[Job]) -> tuple[Material, list[PooledTask]]:
             Donors(
                 Rows.padded(donors, len(scalp)),
                 mirror_matrix(names.channels, library.scalp[donors]).astype(np.float32),
-                contact_partners(names.contacts),
+                mirrored_contacts(names.channels, names.contacts),
             ),
         )
 

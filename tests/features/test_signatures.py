@@ -7,7 +7,12 @@ from sklearn.metrics import roc_auc_score
 
 from s2ijax.config.data import CONTACTS, SCALP_CHANNELS
 from s2ijax.features import template
-from s2ijax.features.mirror import contact_partners, mirror_matrix, scalp_partners
+from s2ijax.features.mirror import (
+    contact_partners,
+    mirror_matrix,
+    mirrored_contacts,
+    scalp_partners,
+)
 from s2ijax.features.signatures import signatures
 
 WAVE = np.exp(-(((np.arange(65) - 32) / 4) ** 2))
@@ -56,9 +61,11 @@ def test_a_lone_ear_follows_its_own_side():
     ("names", "warns"),
     [("F7 T3 T5 Cz", True), ("E1 E2 E3 E4", True), ("F7 F8 T3 T4 A2 Fz Cz Pz", False)],
 )
-def test_a_montage_that_cannot_be_mirrored_draws_a_warning(names, warns, caplog):
-    mirror_matrix(names.split(), np.eye(len(names.split())))
-    assert ("wrong side" in caplog.text) == warns
+def test_a_montage_that_cannot_be_mirrored_is_left_alone_with_a_warning(names, warns, caplog):
+    matrix = mirror_matrix(names.split(), np.eye(len(names.split())))
+    assert ("no trial is mirrored" in caplog.text) == warns
+    assert np.array_equal(matrix, np.eye(len(matrix))) == warns
+    assert list(mirrored_contacts(names.split(), ["R1", "L1"])) == ([0, 1] if warns else [1, 0])
 
 
 def test_spectra_are_scipys_tapered_cosine_transform():

@@ -30,10 +30,9 @@ class Library(struct.PyTreeNode):
 
 def subject_library(subject: Subject, donors: Bool[np.ndarray, " trials"], margin: int) -> Library:
     """The signatures of some of a subject's discharges, on that subject's scales."""
-    found = signatures(
-        inputs.scaled(subject.scalp.take(donors), inputs.amplitude(subject.scalp), margin),
-        inputs.scaled(subject.ieeg.take(donors), inputs.ieeg_amplitude(subject), margin),
-    )
+    scalp = inputs.scaled(subject.scalp.take(donors), inputs.amplitude(subject.scalp), margin)
+    ieeg = inputs.scaled(subject.ieeg.take(donors), inputs.ieeg_amplitude(subject), margin)
+    found = signatures(scalp, ieeg * subject.contact_mask[:, None])
     return Library(*found, np.broadcast_to(subject.contact_mask, found.contacts.shape))
 
 

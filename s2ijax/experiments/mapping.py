@@ -71,11 +71,16 @@ def _estimates(
     data = settings.data
     context = min(data.context, max(settings.mapper.shift, settings.symmetric.shift))
     # Subjects with as many channels and contacts have networks of one shape, and train together.
+    # Mirroring goes by the names, which must then agree too.
+    mirrored = settings.mapper.mirror or settings.symmetric.mirror
     groups = defaultdict(list)
     for subject in subjects:
-        groups[len(subject.ch_names), len(subject.contacts)].append(subject)
+        names = tuple(subject.ch_names), tuple(subject.contacts)
+        groups[names if mirrored else tuple(map(len, names))].append(subject)
     for group in groups.values():
-        job = Job("within", tuple(s.training_trials(data, context) for s in group), settings)
+        montage = dataclasses.replace(data, channels=group[0].ch_names, contacts=group[0].contacts)
+        trials = tuple(subject.training_trials(data, context) for subject in group)
+        job = Job("within", trials, dataclasses.replace(settings, data=montage))
         trainer = dataclasses.replace(workdir.trainer, fitted={})  # frees the last group's weights
         (aae,), (asae,) = (fit_mappers([job], trainer, symmetric) for symmetric in (False, True))
         for subject, trained, *mappers in zip(group, job.subjects, aae, asae, strict=True):

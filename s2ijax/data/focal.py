@@ -66,7 +66,7 @@ def simulate_focal(patients: int, count: int, seconds: float) -> FocalSet:
                 signals.append(contacts[row, margin:-margin].reshape(count, n_times))
                 labels += [int(own_side == side)] * count
                 name = f"sub-{index + 1:02d}"
-                places += [(name, "run-01", CONTACTS[row], k * seconds) for k in range(count)]
+                places += [(name, "simulated", CONTACTS[row], k * seconds) for k in range(count)]
     return FocalSet(
         np.concatenate(signals, dtype=np.float32),
         SFREQ,

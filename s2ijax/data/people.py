@@ -72,7 +72,7 @@ def load_people(data: Data, settings: Clustering, wanted: Sequence[str]) -> Peop
     if not data.path:
         count = settings.simulated_people
         names, labels = [f"sub-{n + 1:02d}" for n in range(count)], np.arange(count) % 2
-        sources = [{name: _simulated(n, bool(labels[n]))} for n, name in enumerate(names)]
+        sources = [{"simulated": _simulated(n, bool(labels[n]))} for n in range(count)]
         groups, notes = ("control", "epilepsy"), []
     else:
         folder = Path(data.path).expanduser()

@@ -51,7 +51,11 @@ def simulate_subject(simulator: Simulator, index: int) -> tuple[str, Runs]:
     pairs = round(max(MIN_TRIALS, TABLE_1[index % len(TABLE_1)] * simulator.trial_scale) / 2)
     parts = np.array_split(np.arange(pairs), max(2, math.ceil(pairs / _RUN_PAIRS)))
     labels = [_labels(len(part), simulator.burstiness, rng) for part in parts]
-    runs = [(f"run-{n:02d}", _raw(patient, part, rng)) for n, part in enumerate(labels, 1)]
+    # Named as in BIDS, so that each row of predictions.tsv says that it is simulated.
+    runs = [
+        (f"task-simulated_run-{n:02d}", _raw(patient, part, rng))
+        for n, part in enumerate(labels, 1)
+    ]
     return f"sub-{index + 1:02d}", runs
 
 
@@ -122,7 +126,7 @@ def _write(simulator: Simulator, root: Path) -> None:
                 path = mne_bids.BIDSPath(
                     subject=name.removeprefix("sub-"),
                     task="simulated",
-                    run=run.removeprefix("run-"),
+                    run=run.rpartition("-")[2],
                     datatype=datatype,
                     root=root,
                 )

@@ -117,15 +117,18 @@ class Stitcher:
     ) -> Float[np.ndarray, "contacts time"]:
         """The samples from the first window's start to the next call's, or to the very end."""
         count, contacts, n_times = windows.shape
-        done = count * self._hop
-        total = np.zeros((done + n_times - self._hop, contacts), np.float32)
-        weight = np.zeros((len(total), 1), np.float32)
+        hop, starts = self._hop, range(0, n_times, self._hop)
+        # Time is folded into rows of one hop, so that a part of every window is added at once.
+        total = np.zeros((count + len(starts) - 1, hop, contacts), np.float32)
+        weight = np.zeros((len(total), hop, 1), np.float32)
         if self._pending:
-            total[: n_times - self._hop], weight[: n_times - self._hop] = self._pending
+            total[: len(starts) - 1], weight[: len(starts) - 1] = self._pending
+        tapered = np.multiply(windows.swapaxes(1, 2), self._taper[:, None], order="C")
         # Backwards, so that each sample adds its windows in time order however they are divided.
-        for time in reversed(range(n_times)):
-            rows = slice(time, time + done, self._hop)
-            total[rows] += self._taper[time] * windows[..., time]
-            weight[rows] += self._taper[time]
-        self._pending = total[done:], weight[done:]
-        return (total / weight)[: None if last else done].T
+        for row, start in reversed(list(enumerate(starts))):
+            taper = self._taper[start : start + hop, None]
+            total[row : row + count, : len(taper)] += tapered[:, start : start + hop]
+            weight[row : row + count, : len(taper)] += taper
+        self._pending = total[count:], weight[count:]
+        given = count * hop + (n_times - hop if last else 0)
+        return (total.reshape(-1, contacts)[:given] / weight.reshape(-1, 1)[:given]).T

@@ -6,6 +6,7 @@ to look for them. All is done on cosine transforms, whose frequencies are nearly
 """
 
 import dataclasses
+import functools
 from typing import Self
 
 import numpy as np
@@ -25,9 +26,14 @@ Spectra = Float[np.ndarray, "frequencies windows channels"]
 def spectra(windows: Float[np.ndarray, "windows channels time"], top: float) -> Spectra:
     """The tapered cosine transform up to `top`, a share of the Nyquist rate."""
     count, channels, n_times = windows.shape
-    basis = fft.dct(np.diag(signal.windows.tukey(n_times, 0.3)), norm="ortho", axis=0)
-    basis = basis[: int(top * n_times) + 2].astype(np.float32)
+    basis = _basis(n_times)[: int(top * n_times) + 2]
     return (basis @ windows.reshape(-1, n_times).T).reshape(len(basis), count, channels)
+
+
+@functools.cache
+def _basis(n_times: int) -> Float[np.ndarray, "frequencies time"]:
+    tapered = np.diag(signal.windows.tukey(n_times, 0.3))
+    return fft.dct(tapered, norm="ortho", axis=0).astype(np.float32)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

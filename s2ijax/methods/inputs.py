@@ -34,7 +34,9 @@ def scaled(windows: Windows, scale: float, margin: int = 0) -> Float[np.ndarray,
         cut = windows.wide[..., spare : windows.wide.shape[-1] - spare]
     else:
         cut = np.pad(windows.wide, ((0, 0), (0, 0), (-spare, -spare)))
-    return np.clip(cut / np.float32(scale), -CLIP, CLIP)
+    # Windows that tile a recording are a strided view, whose order every later step would copy.
+    values = np.divide(cut, np.float32(scale), order="C")
+    return np.clip(values, -CLIP, CLIP, out=values)
 
 
 def distinct_subjects(jobs: Iterable[Job]) -> dict[str, Subject]:

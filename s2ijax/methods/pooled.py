@@ -114,7 +114,9 @@ class Pooled(Method):
             # The estimate is an expectation, so it moves with the probability.
             change = (probability - expit(logits)).astype(np.float32)[:, None, None]
             gain = (QUIET + (1 - QUIET) * probability).astype(np.float32)[:, None, None]
-            return Prediction(probability, gain * (ieeg + change * typical))
+            ieeg += change * typical
+            ieeg *= gain
+            return Prediction(probability, ieeg)
 
         return adapted
 

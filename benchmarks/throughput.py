@@ -29,7 +29,8 @@ from s2ijax.methods.mappers import fit_mappers
 from s2ijax.training.devices import use_every_core
 from s2ijax.training.loop import Trainer
 
-STEPS, REPEATS = 80, 2
+STEPS, REPEATS = 200, 2
+"""As many steps as a mapper takes by default."""
 
 
 def seconds(function: Callable[[], Any]) -> float:

@@ -14,7 +14,7 @@ from torch.nn import functional
 
 from s2ijax.config.settings import Settings
 from s2ijax.data.cohort import Subject
-from s2ijax.features.mirror import contact_partners, mirror_matrix
+from s2ijax.features.mirror import contact_partners, trial_mirror
 from s2ijax.methods import inputs, similarity
 from s2ijax.methods.classifier import VALIDATION_ROWS
 from s2ijax.methods.transplant import subject_library
@@ -90,8 +90,7 @@ def fit_mapper(subject: Subject, settings: Settings, symmetric: bool = True) -> 
             (subject.ieeg, inputs.ieeg_amplitude(subject) * settings.mapper.squash),
         )
     )
-    samples = subject.scalp.trials[..., ::8].swapaxes(1, 2).reshape(-1, scalp.shape[1])
-    mirror = torch.from_numpy(mirror_matrix(settings.data.channels, samples)).float()
+    mirror = torch.from_numpy(trial_mirror(settings.data.channels, subject.scalp.trials)).float()
     partners = torch.from_numpy(contact_partners(settings.data.contacts))
     held = torch.from_numpy(inputs.held_out(subject, settings.mapper.validation, settings.seed))
     rows = torch.nonzero(~held)[:, 0]

@@ -87,6 +87,9 @@ class Cnn(Training):
         "Steps and rounds are halved, up to four times, until they make no more passes than this.",
         least=1,
     )
+    mirror_scalp: bool = setting(
+        True, "scalp_cnn also trains on each trial's mirror image, as the mappers do."
+    )
     learning_rate: float = 3e-3
     steps: int = 1000
     patience: int = 4

@@ -64,6 +64,13 @@ def mirrored_contacts(ch_names: Sequence[str], contacts: Sequence[str]) -> Int[n
     return contact_partners(contacts) if _can_mirror(tuple(ch_names)) else np.arange(len(contacts))
 
 
+def trial_mirror(
+    ch_names: Sequence[str], trials: Float[np.ndarray, "trials channels time"]
+) -> Float[np.ndarray, "channels channels"]:
+    """`mirror_matrix` for one person, from a sample of their trials."""
+    return mirror_matrix(ch_names, trials[..., ::8].swapaxes(1, 2).reshape(-1, len(ch_names)))
+
+
 def mirror_matrix(
     ch_names: Sequence[str], patterns: Float[np.ndarray, "examples channels"]
 ) -> Float[np.ndarray, "channels channels"]:

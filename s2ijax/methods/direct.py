@@ -6,10 +6,12 @@ from typing import Self
 import numpy as np
 
 from s2ijax.data.cohort import Windows
+from s2ijax.features.mirror import trial_mirror
 from s2ijax.methods import inputs
 from s2ijax.methods.base import Job, Method, Prediction, Predictor
 from s2ijax.methods.classifier import classify, cnn_tasks
 from s2ijax.training.loop import Trainer
+from s2ijax.training.task import pad_rows
 
 
 class ScalpCnn(Method):
@@ -30,6 +32,19 @@ class ScalpCnn(Method):
         labels = np.concatenate([s.labels for s in subjects.values()]).astype(np.float32)
         splits = [inputs.split_rows(job, rows, job.settings.cnn.validation) for job in jobs]
         tasks = cnn_tasks([job.settings.cnn for job in jobs], splits)
+        if cls.reads == "scalp" and any(job.settings.cnn.mirror_scalp for job in jobs):
+            # The mappers train on both hemispheres, so a fair comparison must too.
+            count, channels = len(trials), jobs[0].settings.data.channels
+            trials, labels = np.concatenate([trials, trials]), np.tile(labels, 2)
+            for key, own in rows.items():
+                trials[count + own] = trial_mirror(channels, signals[key].trials) @ trials[own]
+            both = pad_rows(
+                [
+                    np.r_[train, count + train] if job.settings.cnn.mirror_scalp else train
+                    for job, (train, _) in zip(jobs, splits, strict=True)
+                ]
+            )
+            tasks = [task.replace(train=own) for task, own in zip(tasks, both, strict=True)]
         members = [job.member(task, "cnn") for job, task in zip(jobs, tasks, strict=True)]
         fitted = trainer.fit(f"{cls.reads}_cnn", members, (trials, labels))
         return [

@@ -17,7 +17,7 @@ from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray, Scalar
 
 from s2ijax.config.data import Data
 from s2ijax.data.cohort import Subject
-from s2ijax.features.mirror import mirror_matrix, mirrored_contacts
+from s2ijax.features.mirror import mirrored_contacts, trial_mirror
 from s2ijax.methods import inputs
 from s2ijax.methods.base import Job
 from s2ijax.methods.transplant import Echoes
@@ -57,8 +57,7 @@ def _mirror(subject: Subject, names: Data, share: float) -> Mirror:
         partners = mirrored_contacts(names.channels, names.contacts)
         seen = mask & mask[partners] & (partners >= 0)
         if seen.any():
-            samples = subject.scalp.trials[..., ::8].swapaxes(1, 2).reshape(-1, channels)
-            return Mirror(share, mirror_matrix(names.channels, samples), partners, seen)
+            return Mirror(share, trial_mirror(names.channels, subject.scalp.trials), partners, seen)
     return Mirror(0.0, np.eye(channels), np.arange(len(mask)), mask)
 
 

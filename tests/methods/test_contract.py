@@ -7,6 +7,7 @@ import numpy as np
 import planted
 import pytest
 
+from s2ijax.config.schema import update
 from s2ijax.evaluation.metrics import auc, mapping_r
 from s2ijax.evaluation.splits import leave_subject_out
 from s2ijax.methods import asae, get_method, inputs
@@ -93,6 +94,18 @@ def test_an_absent_contact_teaches_nothing_and_is_not_estimated():
         estimates.append(estimate(mapper.weights, inputs.scaled(subject.scalp, 1.0)))
     assert np.array_equal(*estimates)
     assert list(estimates[0].any(axis=(0, 2))) == [True, False, True]
+
+
+def test_scalp_cnn_finds_discharges_on_the_side_that_training_never_showed():
+    subjects = planted.subjects(3, trials=120, strength=1.0)
+    test = subjects.pop()
+    other_side = dataclasses.replace(test.scalp, wide=test.scalp.wide[:, [1, 0, 2]])
+    scores = {}
+    for mirror in (True, False):
+        job = Job("a", tuple(subjects), update(SETTINGS, {"cnn.mirror_scalp": mirror}))
+        [model] = get_method("scalp_cnn").fit([job], Trainer(None, SETTINGS.execution))
+        scores[mirror] = auc(test.labels, model.predict(other_side).probability)
+    assert scores[True] > 0.7 and scores[False] < 0.5
 
 
 def test_a_subject_with_one_trial_gets_a_mapper():

@@ -88,7 +88,7 @@ class Cnn(Training):
         least=1,
     )
     mirror_scalp: bool = setting(
-        True, "scalp_cnn also trains on each trial's mirror image, as the mappers do."
+        True, "Given several subjects, scalp_cnn also trains on each trial's mirror image."
     )
     learning_rate: float = 3e-3
     steps: int = 1000

@@ -32,16 +32,18 @@ class ScalpCnn(Method):
         labels = np.concatenate([s.labels for s in subjects.values()]).astype(np.float32)
         splits = [inputs.split_rows(job, rows, job.settings.cnn.validation) for job in jobs]
         tasks = cnn_tasks([job.settings.cnn for job in jobs], splits)
-        if cls.reads == "scalp" and any(job.settings.cnn.mirror_scalp for job in jobs):
-            # The mappers train on both hemispheres, so a fair comparison must too.
+        # The mappers train on both hemispheres, so a fair comparison must too. A network for one
+        # person has no use for the other side.
+        mirrored = [job.settings.cnn.mirror_scalp and len(job.subjects) > 1 for job in jobs]
+        if cls.reads == "scalp" and any(mirrored):
             count, channels = len(trials), jobs[0].settings.data.channels
             trials, labels = np.concatenate([trials, trials]), np.tile(labels, 2)
             for key, own in rows.items():
                 trials[count + own] = trial_mirror(channels, signals[key].trials) @ trials[own]
             both = pad_rows(
                 [
-                    np.r_[train, count + train] if job.settings.cnn.mirror_scalp else train
-                    for job, (train, _) in zip(jobs, splits, strict=True)
+                    np.r_[train, count + train] if wanted else train
+                    for wanted, (train, _) in zip(mirrored, splits, strict=True)
                 ]
             )
             tasks = [task.replace(train=own) for task, own in zip(tasks, both, strict=True)]

@@ -22,6 +22,11 @@ def read(folder, content):
     return [(row.number("onset"), row["label"]) for row in read_table(path, COLUMNS).rows]
 
 
+def short_id(value):
+    # A workbook's bytes hold the time, and parallel workers must agree on the tests' names.
+    return "workbook" if value[:2] == b"PK" else repr(value[:20])
+
+
 def workbook(**sheets):
     book, content = openpyxl.Workbook(), io.BytesIO()
     for title, rows in sheets.items():
@@ -47,7 +52,7 @@ def workbook(**sheets):
             [None, *row] for row in EXPECTED
         ]),
     ],
-    ids=lambda content: repr(content[:20]),
+    ids=short_id,
 )  # fmt: skip
 def test_every_way_of_saving_gives_the_same_rows(tmp_path, content):
     assert read(tmp_path, content) == EXPECTED
@@ -134,7 +139,7 @@ def test_workbook_cells_become_text(tmp_path):
         (b"an EDF header, then\0\1\2 samples", "not a text table"),
         (workbook(a=[["onset", "label"]], b=[["time", "label"]]), "several sheets"),
     ],
-    ids=lambda value: repr(value[:20]),
+    ids=short_id,
 )
 def test_refusals(tmp_path, content, message):
     with pytest.raises(InputError, match=message):

@@ -1,6 +1,6 @@
 """Draw the README's picture: python docs/images/overview.py
 
-`pooled` is trained for 400 steps on the simulated cohort without the first subject. That subject's
+`pooled` is trained on the simulated cohort without the first subject. That subject's
 discharges are ranked by how well they are estimated, and the three quartiles are shown.
 """
 
@@ -57,7 +57,7 @@ def draw(cohort: Cohort, subject: Subject, estimate: np.ndarray) -> Figure:
 def main() -> None:
     cohort = s2ijax.load_cohort()
     subject = cohort.subjects[0]
-    model = s2ijax.fit("pooled", cohort, hold_out=subject.name, config={"pooled.steps": 400})
+    model = s2ijax.fit("pooled", cohort, hold_out=subject.name)
     estimate = model.predict(subject.scalp).ieeg
     picture = io.BytesIO()
     with rc_context(style.RC):

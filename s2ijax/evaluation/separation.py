@@ -12,6 +12,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from s2ijax.evaluation.statistics import Interval
+from s2ijax.methods.logistic import l2
 
 Features = Float[np.ndarray, "epochs features"]
 Persons = Int[np.ndarray, " epochs"]
@@ -45,7 +46,7 @@ def probe(
     """The test people's probabilities, from a logistic regression on everyone else."""
     train = np.setdiff1d(np.arange(len(labels)), test)
     # With balanced classes, folds of different make-up give probabilities that can be pooled.
-    regression = LogisticRegression(C=1 / penalty, class_weight="balanced", max_iter=1000)
+    regression = LogisticRegression(**l2(penalty), class_weight="balanced", max_iter=1000)
     model = make_pipeline(StandardScaler(), regression).fit(features[train], labels[train])
     return model.predict_proba(features[test])[:, 1]
 

@@ -15,6 +15,7 @@ from s2ijax.errors import InputError
 from s2ijax.features.spectrogram import spectrogram
 from s2ijax.methods import inputs
 from s2ijax.methods.base import Job, Method, Prediction, Predictor
+from s2ijax.methods.logistic import l2
 from s2ijax.methods.penalty import Mask, Weights, choose_penalty, fit_each, inner_splits
 from s2ijax.training.loop import Trainer
 
@@ -76,7 +77,7 @@ def _regression(job: Job, features: Features) -> Weights:
     labels = np.concatenate([subject.labels for subject in job.subjects])
     losses = [_validation_loss(features, labels, valid) for valid in inner_splits(job)]
     penalty = choose_penalty(job.settings.tf.penalties, losses)
-    model = _logistic().set_params(C=1 / (penalty * len(labels))).fit(features, labels)
+    model = _logistic().set_params(**l2(penalty * len(labels))).fit(features, labels)
     return {"kernel": model.coef_[0], "bias": model.intercept_, "penalty": np.array(penalty)}
 
 
@@ -88,7 +89,7 @@ def _validation_loss(features: Features, labels: Labels, valid: Mask) -> Callabl
     model, train, held = _logistic(), features[~valid], features[valid]
 
     def loss(penalty: float) -> float:
-        model.set_params(C=1 / (penalty * len(train))).fit(train, labels[~valid])
+        model.set_params(**l2(penalty * len(train))).fit(train, labels[~valid])
         return np.logaddexp(0, (1 - 2.0 * labels[valid]) * model.decision_function(held)).sum()
 
     return loss

@@ -50,7 +50,7 @@ def test_reliability_matches_scikit_learn():
     labels = (rng.random(501) < p).astype(int)
     bins = metrics.reliability(labels, p)
     np.testing.assert_allclose(
-        (bins.observed, bins.predicted), calibration_curve(labels, p, n_bins=10)
+        (bins.observed, bins.predicted), calibration_curve(labels, p, n_bins=10, strategy="uniform")
     )
     two_bins = metrics.reliability(np.array([1, 1, 0, 0]), np.array([0.9, 0.9, 0.9, 0.1]))
     assert two_bins.error == pytest.approx((3 * (0.9 - 2 / 3) + 0.1) / 4)

@@ -28,7 +28,7 @@ def imports(path):
 
 
 def sources(layer):
-    return sorted(PACKAGE.glob(f"{layer}/*.py")) or [PACKAGE / f"{layer}.py"]
+    return sorted((PACKAGE / layer).rglob("*.py")) or [PACKAGE / f"{layer}.py"]
 
 
 @pytest.mark.parametrize("layer", LAYERS)

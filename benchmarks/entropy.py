@@ -17,9 +17,9 @@ import numpy as np
 from scipy import signal
 
 from s2ijax.config.focus import Features
-from s2ijax.data.andrzejak import read_published
-from s2ijax.features import entropy
-from s2ijax.features.focus import bands, extract
+from s2ijax.papers.focus import entropy
+from s2ijax.papers.focus.bern_bonn import read_published
+from s2ijax.papers.focus.features import bands, extract
 
 SFREQ, N_TIMES, FULL_SET, SIGNALS = 512.0, 10240, 15_000, 4
 

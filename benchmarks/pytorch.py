@@ -15,8 +15,9 @@ from torch.nn import functional
 from s2ijax.config.settings import Settings
 from s2ijax.data.cohort import Subject
 from s2ijax.features.mirror import contact_partners, trial_mirror
-from s2ijax.methods import inputs, similarity
-from s2ijax.methods.classifier import VALIDATION_ROWS
+from s2ijax.methods import arrays
+from s2ijax.methods.asae import similarity
+from s2ijax.methods.cnn_task import VALIDATION_ROWS
 from s2ijax.methods.transplant import subject_library
 
 
@@ -84,15 +85,15 @@ def train(model: nn.Module, settings: Any, loss: Callable[[bool], Tensor]) -> No
 def fit_mapper(subject: Subject, settings: Settings, symmetric: bool = True) -> nn.Module:
     margin, n_times = settings.mapper.shift, settings.data.n_times
     scalp, ieeg = (
-        torch.from_numpy(inputs.scaled(windows, scale, margin)).unfold(2, n_times, 1)
+        torch.from_numpy(arrays.scaled(windows, scale, margin)).unfold(2, n_times, 1)
         for windows, scale in (
-            (subject.scalp, inputs.amplitude(subject.scalp)),
-            (subject.ieeg, inputs.ieeg_amplitude(subject) * settings.mapper.squash),
+            (subject.scalp, arrays.amplitude(subject.scalp)),
+            (subject.ieeg, arrays.ieeg_amplitude(subject) * settings.mapper.squash),
         )
     )
     mirror = torch.from_numpy(trial_mirror(settings.data.channels, subject.scalp.trials)).float()
     partners = torch.from_numpy(contact_partners(settings.data.contacts))
-    held = torch.from_numpy(inputs.held_out(subject, settings.mapper.validation, settings.seed))
+    held = torch.from_numpy(arrays.held_out(subject, settings.mapper.validation, settings.seed))
     rows = torch.nonzero(~held)[:, 0]
     found = subject_library(subject, (subject.labels == 1) & ~held.numpy(), margin)
     outside, inside = (torch.from_numpy(p)[..., None] for p in (found.scalp, found.contacts))
@@ -147,7 +148,7 @@ def fit_cnn(x: Tensor, labels: Tensor, held: Tensor, settings: Any) -> nn.Module
 
 @torch.no_grad()
 def _estimate(mapper: nn.Module, subject: Subject) -> Tensor:
-    scalp = torch.from_numpy(inputs.scaled(subject.scalp, inputs.amplitude(subject.scalp)))
+    scalp = torch.from_numpy(arrays.scaled(subject.scalp, arrays.amplitude(subject.scalp)))
     ieeg = mapper(scalp).reshape(subject.ieeg.trials.shape)
     ieeg = ieeg - ieeg.mean(0)
     return ieeg / ieeg.std()
@@ -159,7 +160,7 @@ def fold_accuracy(
     """The rest of Algorithm 1, given the training subjects' mappers."""
     x = torch.cat([_estimate(mapper, subject) for mapper in mappers for subject in subjects])
     labels = np.concatenate([s.labels for s in subjects] * len(mappers)).astype(np.float32)
-    held = [inputs.held_out(s, settings.cnn.validation, settings.seed) for s in subjects]
+    held = [arrays.held_out(s, settings.cnn.validation, settings.seed) for s in subjects]
     held_out = torch.from_numpy(np.concatenate(held * len(mappers)))
     cnn = fit_cnn(x, torch.from_numpy(labels), held_out, settings.cnn)
     profiles = [similarity.profile(subject.scalp) for subject in subjects]

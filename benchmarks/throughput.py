@@ -20,12 +20,12 @@ import torch
 
 from s2ijax.config.schema import update
 from s2ijax.config.settings import Settings
+from s2ijax.data.assembly.load import read_cohort
 from s2ijax.data.cohort import Subject
-from s2ijax.data.load import read_cohort
-from s2ijax.methods import inputs
+from s2ijax.methods import arrays as inputs
+from s2ijax.methods.asae.mappers import fit_mappers
 from s2ijax.methods.base import Job
-from s2ijax.methods.direct import IeegCnn
-from s2ijax.methods.mappers import fit_mappers
+from s2ijax.methods.baselines.unmapped_cnn import IeegCnn
 from s2ijax.training.devices import use_every_core
 from s2ijax.training.loop import Trainer
 

@@ -84,7 +84,7 @@ def _config(paths: list[str], options: flags.FlagValues, changes: Changes) -> in
 
 
 def _inspect(paths: list[str], options: flags.FlagValues, changes: Changes) -> int:
-    from s2ijax.data.inspect import inspect
+    from s2ijax.data.assembly.inspect import inspect
 
     inspection = inspect(Path(paths[0]), _settings(options.config, changes).data)
     print(inspection.text)
@@ -106,7 +106,7 @@ def _detect(paths: list[str], options: flags.FlagValues, changes: Changes) -> in
 
 def _rank(paths: list[str], options: flags.FlagValues, changes: Changes) -> int:
     out, (model, *recordings) = _out(options), map(Path, paths)
-    from s2ijax.experiments.rank import rank_files
+    from s2ijax.papers.focus.rank import rank_files
 
     return rank_files(model, recordings, out, changes)
 
@@ -117,7 +117,7 @@ def _report(paths: list[str], options: flags.FlagValues, changes: Changes) -> in
 
 
 def _simulate(paths: list[str], options: flags.FlagValues, changes: Changes) -> int:
-    from s2ijax.data.simulator import write_bids
+    from s2ijax.data.simulation.cohort import write_bids
 
     write_bids(_settings(options.config, changes).simulator, Path(paths[0]))
     print(f"The simulated cohort is in {paths[0]}.")

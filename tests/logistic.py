@@ -7,7 +7,7 @@ import optax
 from scipy.special import expit
 
 import s2ijax
-from s2ijax.methods import inputs
+from s2ijax.methods import arrays
 from s2ijax.training.task import Rows, Task, pad_rows
 
 CHANGES = {
@@ -41,8 +41,8 @@ class Logistic(s2ijax.Method):
 
     @classmethod
     def fit(cls, jobs, trainer):
-        subjects = inputs.distinct_subjects(jobs)
-        x, rows = inputs.stack_rows({k: s.scalp.trials[..., 32] for k, s in subjects.items()})
+        subjects = arrays.distinct_subjects(jobs)
+        x, rows = arrays.stack_rows({k: s.scalp.trials[..., 32] for k, s in subjects.items()})
         labels = np.concatenate([s.labels for s in subjects.values()]).astype(np.float32)
         own = pad_rows([np.concatenate([rows[s.key] for s in job.subjects]) for job in jobs])
         members = [
@@ -51,7 +51,7 @@ class Logistic(s2ijax.Method):
         ]
         fitted = trainer.fit("logistic", members, (x, labels))
         return [
-            cls(job.settings, one.variables["params"], inputs.names(job.subjects), one.diverged)
+            cls(job.settings, one.variables["params"], arrays.names(job.subjects), one.diverged)
             for job, one in zip(jobs, fitted, strict=True)
         ]
 

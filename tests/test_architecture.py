@@ -1,6 +1,7 @@
 """The rules of docs/architecture.md."""
 
 import ast
+import collections
 import re
 from pathlib import Path
 
@@ -13,9 +14,15 @@ from s2ijax.config.settings import Settings
 ROOT = Path(__file__).parent.parent
 PACKAGE = ROOT / "s2ijax"
 LAYERS = [
-    *("errors", "files", "config", "data", "features", "models", "training", "methods"),
-    *("evaluation", "report", "experiments", "cli"),
+    *("errors", "files", "config", "data.cohort", "data.io", "data.preprocessing"),
+    *("data.simulation", "data.assembly", "features", "models", "training", "methods", "scanning"),
+    *("evaluation", "report", "experiments", "papers", "cli"),
 ]
+PAPERS = ("clustering", "focus", "glace")
+READERS = (
+    *("config", "data", "papers.clustering.dataset", "papers.clustering.participants"),
+    *("papers.focus.dataset", "papers.focus.bern_bonn", "papers.focus.labelled_contacts"),
+)
 
 
 def imports(path):
@@ -27,26 +34,60 @@ def imports(path):
             yield from (f"{node.module}.{alias.name}" for alias in node.names)
 
 
-def sources(layer):
-    return sorted((PACKAGE / layer).rglob("*.py")) or [PACKAGE / f"{layer}.py"]
+def sources(part):
+    path = PACKAGE / part.replace(".", "/")
+    return sorted(path.rglob("*.py")) or [path.with_suffix(".py")]
+
+
+def imports_outside(part, allowed):
+    """What the modules of `part` import from the package, beyond the parts that are allowed."""
+    prefixes = tuple(f"s2ijax.{name}." for name in allowed)
+    return [
+        (path.name, name)
+        for path in sources(part)
+        for name in imports(path)
+        if name.startswith("s2ijax.") and not f"{name}.".startswith(prefixes)
+    ]
 
 
 @pytest.mark.parametrize("layer", LAYERS)
 def test_imports_go_one_way(layer):
-    allowed = LAYERS[: LAYERS.index(layer) + 1] if layer != "models" else ["models"]
-    for path in sources(layer):
-        own = {name.split(".")[1] for name in imports(path) if name.startswith("s2ijax.")}
-        assert own <= set(allowed), path
+    assert not imports_outside(layer, LAYERS[: LAYERS.index(layer) + 1])
+
+
+@pytest.mark.parametrize("paper", PAPERS)
+def test_no_paper_imports_another(paper):
+    shared = LAYERS[: LAYERS.index("papers")]
+    assert not imports_outside(f"papers.{paper}", [*shared, f"papers.{paper}"])
+
+
+@pytest.mark.parametrize("part", ["models", *(f"papers.{paper}.networks" for paper in PAPERS)])
+def test_networks_import_only_layers(part):
+    assert not imports_outside(part, ["models"])
 
 
 def test_every_module_is_in_a_layer():
-    found = {path.relative_to(PACKAGE).parts[0] for path in PACKAGE.rglob("*.py")}
-    assert {name.removesuffix(".py") for name in found} == {*LAYERS, "__init__"}
+    placed = {path for layer in LAYERS for path in sources(layer)}
+    assert set(PACKAGE.rglob("*.py")) - placed == {
+        PACKAGE / "__init__.py",
+        PACKAGE / "data" / "__init__.py",
+    }
 
 
-@pytest.mark.parametrize("layer", ["config", "data"])
-def test_reading_needs_no_jax(layer):
-    packages = {name.split(".")[0] for path in sources(layer) for name in imports(path)}
+def test_no_folder_is_a_heap():
+    folders = collections.Counter(path.parent for path in PACKAGE.rglob("*.py"))
+    assert max(folders.values()) <= 20, folders.most_common(1)
+
+
+def test_no_class_name_is_defined_twice():
+    code = "".join(path.read_text() for path in PACKAGE.rglob("*.py"))
+    names = collections.Counter(re.findall(r"^class ([A-Z]\w*)", code, re.MULTILINE))
+    assert not [name for name, count in names.items() if count > 1]
+
+
+@pytest.mark.parametrize("part", READERS)
+def test_reading_needs_no_jax(part):
+    packages = {name.split(".")[0] for path in sources(part) for name in imports(path)}
     assert not packages & {"jax", "flax", "optax", "orbax"}
 
 

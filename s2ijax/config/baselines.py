@@ -13,7 +13,7 @@ def _require(key: str, values: tuple[float, ...]) -> None:
 
 
 @dataclasses.dataclass(frozen=True)
-class Tf(Section):
+class TfSettings(Section):
     window: int = setting(16, "Samples in the spectrogram's Hann window.", least=2)
     overlap: float = setting(0.5, "The share of a window that the next covers.", least=0, below=1)
     # Above 1 the weights shrink so far that the intercept alone decides the class.
@@ -28,7 +28,7 @@ class Tf(Section):
 
 
 @dataclasses.dataclass(frozen=True)
-class Linear(Section):
+class LinearSettings(Section):
     penalties: tuple[float, ...] = setting(
         (300.0, 100.0, 30.0, 10.0, 3.0, 1.0, 0.3, 0.1, 0.03, 0.01, 0.003, 0.001),
         "Ridge penalties a trial for the mapping. One is chosen on training subjects.",
@@ -48,7 +48,7 @@ class Linear(Section):
 
 
 @dataclasses.dataclass(frozen=True)
-class Ae(Training):
+class AeSettings(Training):
     """`steps` and `learning_rate` are those of fine-tuning, which follows pre-training."""
 
     hidden: tuple[int, ...] = setting((1500, 780, 500, 100, 50), "Each layer's units.", least=1)

@@ -1,9 +1,8 @@
 """Settings for reading recordings and cutting trials."""
 
 import dataclasses
+import re
 
-from s2ijax.config.events import Events
-from s2ijax.config.precut import Precut
 from s2ijax.config.schema import Section, setting
 from s2ijax.errors import InputError
 
@@ -15,6 +14,85 @@ OLD_NAMES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
 CONTACTS = tuple(f"{side}{depth}" for side in "RL" for depth in range(1, 7))
 KINDS = ("simulated", "semi-synthetic", "real")
 UNITS = ("auto", "uV", "mV", "V", "nV")
+DISCHARGE = r"\b(ied|(poly)?spike(wave)?|spk|sharp(wave)?|epileptiform|discharge)s?\b"
+NEGATION = r"\b(no|non(?! rem)|not|without|absent|absence|free|false|none|negative for|rejected)\b"
+IGNORE = (
+    r"\?|\b(possibl[ey]|probabl[ey]|questionable|maybe|uncertain|equivocal|art[ie]facts?|vertex"
+    r"|wickets?|benign|small sharp|detect(or|ion) (on|off)|seizures?|sz|(?<!inter )ictal)\b"
+)
+AXES = ("trials", "channels", "time")
+
+
+@dataclasses.dataclass(frozen=True)
+class Events(Section):
+    """How marked events become labelled trials."""
+
+    discharge: str = setting(DISCHARGE, "A regular expression for the labels of discharges.")
+    negation: str = setting(NEGATION, "Words that turn a discharge's label into a non-IED one.")
+    non_discharge: str = setting(
+        r"^(background|baseline|normal|control)$", "The other labels of non-IED trials."
+    )
+    ignore: str = setting(IGNORE, "Labels that give no trial, and that drawn trials avoid.")
+    onset_column: str = setting("", "The heading of a table's times. Empty: a usual one.")
+    label_column: str = setting("", "The heading of a table's labels. Empty: a usual one.")
+    time: str = setting(
+        "auto",
+        "What a table's times are. `elapsed` and `clock` are the two meanings of hh:mm:ss.",
+        choices=("auto", "seconds", "milliseconds", "samples", "elapsed", "clock"),
+    )
+    anchor: str = setting(
+        "onset", "Where a trial is centred in an event that lasts.", choices=("onset", "middle")
+    )
+    recentre: float = setting(
+        0.0, "Move each discharge to the intracranial peak within this many seconds.", least=0
+    )
+    draw: str = setting(
+        "auto",
+        "Draw non-IED trials where a recording marks none, up to balance always, or never.",
+        choices=("auto", "balance", "never"),
+    )
+    clearance: float = setting(
+        0.5, "The least time between a drawn trial's edge and a discharge, in seconds.", least=0
+    )
+    seed: int = setting(0, "Seeds the drawn trials, apart from training.", least=0)
+
+    def check(self) -> None:
+        for key in ("discharge", "negation", "non_discharge", "ignore"):
+            try:
+                re.compile(getattr(self, key))
+            except re.error as error:
+                raise InputError(
+                    f"config.data.events.{key} is not a regular expression ({error}). "
+                    "Separate labels with |, and put \\ before a literal ( [ * + or ?."
+                ) from None
+
+
+@dataclasses.dataclass(frozen=True)
+class Precut(Section):
+    """Trials that arrive ready-cut, in .npz or .mat files."""
+
+    scalp: str = setting("scalp", "The variable with the scalp trials. `a.b` is a struct's field.")
+    ieeg: str = setting("ieeg", "The variable with the intracranial trials.")
+    labels: str = setting("labels", "The variable with 1 for each discharge and 0 otherwise.")
+    order: str = setting(
+        "unstated",
+        "How a trial was flattened: one channel after another, or one instant after another.",
+        choices=("unstated", "by_channel", "by_time"),
+    )
+    axes: tuple[str, ...] = setting(
+        (), "The axes of 3-D arrays. Empty: tell them by their sizes.", choices=AXES
+    )
+    channels: tuple[str, ...] = setting((), "The stored scalp channels, if the file names none.")
+    contacts: tuple[str, ...] = setting((), "The stored contacts, if the file names none.")
+    sfreq: float = setting(0.0, "The stored rate in Hz, if the file has none. 0: ours.", least=0)
+    unit: str = setting("uV", "The unit of the stored values.", choices=("uV", "mV", "V", "nV"))
+
+    def check(self) -> None:
+        if self.axes and sorted(self.axes) != sorted(AXES):
+            raise InputError(
+                f"config.data.precut.axes is {','.join(self.axes)}. "
+                "Name each of trials, channels and time once, in the stored order."
+            )
 
 
 @dataclasses.dataclass(frozen=True)

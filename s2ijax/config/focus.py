@@ -68,7 +68,7 @@ class StftNetwork(Network):
 
 
 @dataclasses.dataclass(frozen=True)
-class PooledNetwork(StftNetwork):
+class MaxPoolSettings(StftNetwork):
     hidden: tuple[int, ...] = (64, 64, 32, 32)
     pool: tuple[int, ...] = setting((1, 24), "The rows and columns of the max-pool.", least=1)
 
@@ -78,7 +78,7 @@ class PooledNetwork(StftNetwork):
 
 
 @dataclasses.dataclass(frozen=True)
-class ImageNetwork(PooledNetwork):
+class ImageNetwork(MaxPoolSettings):
     steps: int = 800
     round_steps: int = 80
     pool: tuple[int, ...] = (4, 28)
@@ -110,6 +110,6 @@ class Focus(Section):
     )
     features: Features = Features()
     entropy_fcnn: Network = Network()
-    stft_fcnn: PooledNetwork = PooledNetwork()
+    stft_fcnn: MaxPoolSettings = MaxPoolSettings()
     image_fcnn: ImageNetwork = ImageNetwork()
     image_cnn: ConvNetwork = ConvNetwork()

@@ -2,7 +2,7 @@
 
 import dataclasses
 
-from s2ijax.config.networks import Mapper, Symmetric
+from s2ijax.config.asae import Mapper, Symmetric
 from s2ijax.config.schema import Section, setting
 from s2ijax.config.training import Training
 
@@ -62,7 +62,7 @@ class Transfer(Sequential):
 
 
 @dataclasses.dataclass(frozen=True)
-class Glace(Section):
+class GlaceSettings(Section):
     pretraining: Pretraining = Pretraining()
     mapper: Mapper = Mapper()
     symmetric: Symmetric = Symmetric()

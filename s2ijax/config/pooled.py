@@ -12,7 +12,7 @@ def _share(default: float, doc: str) -> Any:
 
 
 @dataclasses.dataclass(frozen=True)
-class Pooled(Training):
+class PooledSettings(Training):
     margin: int = setting(16, "Samples of context seen on each side of a trial.", least=0)
     spatial: int = setting(16, "Learned spatial filters.", least=1)
     maps: int = setting(48, "Feature maps of the temporal convolutions.", least=1)

@@ -6,15 +6,15 @@ from typing import Any
 
 from ml_collections import ConfigDict
 
-from s2ijax.config.baselines import Ae, Linear, Tf
+from s2ijax.config.asae import Cnn, SubjectMapper, Symmetric
+from s2ijax.config.baselines import AeSettings, LinearSettings, TfSettings
 from s2ijax.config.clustering import Clustering
 from s2ijax.config.data import Data
 from s2ijax.config.detect import Detect
 from s2ijax.config.focus import Focus
-from s2ijax.config.glace import Glace
+from s2ijax.config.glace import GlaceSettings
 from s2ijax.config.mapping import Mapping as MappingOnly
-from s2ijax.config.networks import Cnn, SubjectMapper, Symmetric
-from s2ijax.config.pooled import Pooled
+from s2ijax.config.pooled import PooledSettings
 from s2ijax.config.schema import Section, setting, update
 from s2ijax.config.simulator import Simulator
 from s2ijax.config.study import Statistics, Synthetic
@@ -38,11 +38,11 @@ class Settings(Section):
     mapper: SubjectMapper = _of_methods(SubjectMapper())
     symmetric: Symmetric = _of_methods(Symmetric())
     cnn: Cnn = _of_methods(Cnn())
-    pooled: Pooled = _of_methods(Pooled())
-    tf: Tf = _of_methods(Tf())
-    linear: Linear = _of_methods(Linear())
-    ae: Ae = _of_methods(Ae())
-    glace: Glace = _of_methods(Glace())
+    pooled: PooledSettings = _of_methods(PooledSettings())
+    tf: TfSettings = _of_methods(TfSettings())
+    linear: LinearSettings = _of_methods(LinearSettings())
+    ae: AeSettings = _of_methods(AeSettings())
+    glace: GlaceSettings = _of_methods(GlaceSettings())
     detect: Detect = Detect()
     statistics: Statistics = Statistics()
     synthetic: Synthetic = Synthetic()

@@ -11,6 +11,9 @@ from typing import Protocol
 import numpy as np
 from jaxtyping import Bool, Float, Int, Shaped
 
+Spans = tuple[tuple[int, int], ...]
+"""Stretches of a signal, as ascending [start, stop) samples."""
+
 
 class Signal(Protocol):
     """A preprocessed continuous signal that is read on demand.

@@ -8,10 +8,10 @@ from scipy.optimize import minimize
 from scipy.special import expit
 
 from s2ijax.config.detect import Detect
-from s2ijax.evaluation.events import Outcome, subject_outcomes
+from s2ijax.evaluation.event_metrics import ScanOutcome, subject_outcomes
 from s2ijax.evaluation.results import Evaluation
-from s2ijax.methods.detector import Calibration
-from s2ijax.methods.scan import log_odds
+from s2ijax.scanning.detector import Calibration
+from s2ijax.scanning.windows import log_odds
 
 logger = logging.getLogger(__name__)
 
@@ -26,11 +26,11 @@ def calibrate(evaluation: Evaluation, settings: Detect) -> Calibration:
     """Fit to the held-out scans or, if they hold no discharge, to the held-out trials."""
     scans = subject_outcomes(evaluation.subjects, evaluation.arrays).values()
     if any(scan.hit.any() for scan in scans):
-        outcome, basis = Outcome.joined(scans), "recordings"
+        outcome, basis = ScanOutcome.joined(scans), "recordings"
     else:
         hit = evaluation.arrays["label"] == 1
         score, minutes = log_odds(evaluation.arrays["probability"]), np.sum(~hit) / LOOKS_PER_MINUTE
-        outcome, basis = Outcome(score, hit, hit.sum(), minutes), "trials"
+        outcome, basis = ScanOutcome(score, hit, hit.sum(), minutes), "trials"
     rate = settings.false_per_minute
     calibration = Calibration(*platt(outcome), 0.0, rate, basis)
     # The threshold admits its equals, so it lies one rounding step above the peak that it bars.
@@ -47,7 +47,7 @@ def calibrate(evaluation: Evaluation, settings: Detect) -> Calibration:
     return calibration
 
 
-def platt(outcome: Outcome) -> tuple[float, float]:
+def platt(outcome: ScanOutcome) -> tuple[float, float]:
     """The slope and intercept of Platt's scaling. Its softened targets keep them finite."""
     true, false = outcome.hit.sum(), (~outcome.hit).sum()
     target = np.where(outcome.hit, (true + 1) / (true + 2), 1 / (false + 2))

@@ -34,7 +34,9 @@ EXPERIMENTS = {
     "focus": (*_FILES, "methods", "protocols", "focus"),
     "clustering": (*_FILES, "data.l_freq", "data.h_freq", "methods", "protocols", "clustering"),
 }
-"""Each experiment's module, and the sections and keys of the config that it reads."""
+"""Each experiment, and the sections and keys of the config that it reads."""
+_PAPERS = ("glace", "focus", "clustering")
+"""The experiments that live in a package of `s2ijax.papers`. The others are modules of this one."""
 
 
 def used_keys(settings: Settings) -> list[str]:
@@ -53,7 +55,8 @@ def used_keys(settings: Settings) -> list[str]:
 
 
 def _module(name: str) -> ModuleType:
-    return importlib.import_module(f"{__name__}.{name}")
+    path = f"s2ijax.papers.{name}.experiment" if name in _PAPERS else f"{__name__}.{name}"
+    return importlib.import_module(path)
 
 
 def run(config: Config, workdir: str | Path, cohort: "Cohort | None" = None) -> dict[str, Any]:

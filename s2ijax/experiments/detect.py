@@ -17,20 +17,20 @@ from tqdm import tqdm
 
 from s2ijax.config.schema import update
 from s2ijax.data.cohort import Signal
-from s2ijax.data.edf import read_edf
-from s2ijax.data.edf_writer import GAP, EdfWriter, Header, estimate_labels
-from s2ijax.data.formats import Readable
-from s2ijax.data.recording import open_scalp
-from s2ijax.data.source import first_sample
-from s2ijax.data.spans import gaps, minutes
-from s2ijax.data.stream import Stream
+from s2ijax.data.io.edf import read_edf
+from s2ijax.data.io.edf_writer import GAP, EdfWriter, Header, estimate_labels
+from s2ijax.data.io.open_file import Readable
+from s2ijax.data.io.raw_source import first_sample
+from s2ijax.data.preprocessing.filtered_stream import Stream
+from s2ijax.data.preprocessing.montage import open_scalp
+from s2ijax.data.preprocessing.tiling import gaps, minutes
 from s2ijax.errors import InputError
-from s2ijax.experiments.batch import check_keys, each_recording
+from s2ijax.experiments.each_recording import check_keys, each_recording
 from s2ijax.files import replacing, write_json, write_text, write_tsv
-from s2ijax.methods.detector import Detector, load_model
-from s2ijax.methods.scan import Peaks, Scanner, Sink, scannable
-from s2ijax.report.detections import COLUMNS, LABEL, Detections
-from s2ijax.report.review import review_page
+from s2ijax.report.scan.events_tsv import COLUMNS, LABEL, Detections
+from s2ijax.report.scan.review import review_page
+from s2ijax.scanning.detector import Detector, load_model
+from s2ijax.scanning.windows import Peaks, Scanner, Sink, scannable
 
 logger = logging.getLogger(__name__)
 

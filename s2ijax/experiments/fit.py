@@ -6,7 +6,7 @@ from s2ijax.config.loading import Config, to_settings
 from s2ijax.config.schema import update
 from s2ijax.data.cohort import Cohort
 from s2ijax.errors import InputError, suggest
-from s2ijax.evaluation.splits import can_train
+from s2ijax.evaluation.protocols import can_train
 from s2ijax.experiments import describing
 from s2ijax.methods import get_method
 from s2ijax.methods.base import Job, Method

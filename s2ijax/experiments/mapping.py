@@ -9,16 +9,22 @@ from typing import Any
 from tqdm.auto import tqdm
 
 from s2ijax.config.settings import Settings
-from s2ijax.data.load import cohort_kind, paired_recordings
-from s2ijax.data.segments import SplitSubject, as_segments, as_trials, fingerprint, split_subject
+from s2ijax.data.assembly.load import cohort_kind, paired_recordings
+from s2ijax.data.assembly.unlabelled import (
+    SplitSubject,
+    as_segments,
+    as_trials,
+    fingerprint,
+    split_subject,
+)
 from s2ijax.errors import InputError
-from s2ijax.evaluation.mapping import Ieeg, score_subject, summarise, time_shifted
+from s2ijax.evaluation.band_correlation import Ieeg, score_subject, summarise, time_shifted
 from s2ijax.experiments.workdir import Workdir
 from s2ijax.files import write_arrays, write_json
-from s2ijax.methods import inputs
+from s2ijax.methods import arrays
+from s2ijax.methods.asae.mappers import estimate, fit_mappers
 from s2ijax.methods.base import Job
-from s2ijax.methods.mappers import estimate, fit_mappers
-from s2ijax.methods.ridge import apply_ridge, fit_ridge
+from s2ijax.methods.baselines.lagged_ridge import apply_ridge, fit_ridge
 from s2ijax.report.mapping import closing_text, mapping_page
 from s2ijax.report.page import write_page
 
@@ -85,17 +91,17 @@ def _estimates(
         (aae,), (asae,) = (fit_mappers([job], trainer, symmetric) for symmetric in (False, True))
         for subject, trained, *mappers in zip(group, job.subjects, aae, asae, strict=True):
             train, test = subject.train, subject.test
-            scale = inputs.amplitude(trained.scalp)
-            scalp = inputs.scaled(as_trials(test.scalp, data), scale)
+            scale = arrays.amplitude(trained.scalp)
+            scalp = arrays.scaled(as_trials(test.scalp, data), scale)
             estimates = {
                 name: as_segments(estimate(mapper.weights, scalp), len(test.scalp))
                 for name, mapper in zip(("aae", "asae"), mappers, strict=True)
             }
             # The ridge gets the mappers' protection from artefacts: the same scaling and limits.
             filters = fit_ridge(
-                inputs.scaled(train.scalp, scale), train.ieeg.trials, settings.mapping.lags
+                arrays.scaled(train.scalp, scale), train.ieeg.trials, settings.mapping.lags
             )
-            estimates["ridge"] = apply_ridge(filters, inputs.scaled(test.scalp, scale))
+            estimates["ridge"] = apply_ridge(filters, arrays.scaled(test.scalp, scale))
             yield subject, estimates | {"shifted": time_shifted(estimates["asae"])}
 
 

@@ -9,16 +9,16 @@ from s2ijax.config.settings import Settings
 from s2ijax.data.cohort import Cohort
 from s2ijax.errors import InputError
 from s2ijax.evaluation import results
-from s2ijax.evaluation.cohort import describe
-from s2ijax.evaluation.networks import store_networks
-from s2ijax.evaluation.scanning import check_scan, with_events
-from s2ijax.evaluation.scoring import evaluate
-from s2ijax.evaluation.splits import Fold, get_protocol
+from s2ijax.evaluation.cohort_summary import describe
+from s2ijax.evaluation.protocols import Fold, get_protocol
+from s2ijax.evaluation.scan_scoring import check_scan, with_events
+from s2ijax.evaluation.training_history import store_networks
+from s2ijax.evaluation.trial_scoring import evaluate
 from s2ijax.experiments.workdir import Workdir
 from s2ijax.files import write_arrays
 from s2ijax.methods import get_method
 from s2ijax.report.page import write_page
-from s2ijax.report.study import closing_text, study_page
+from s2ijax.report.study.page import closing_text, study_page
 
 logger = logging.getLogger(__name__)
 

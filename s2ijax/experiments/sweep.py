@@ -10,12 +10,12 @@ from s2ijax import experiments
 from s2ijax.config.loading import Config, to_settings
 from s2ijax.config.schema import changed, update
 from s2ijax.config.settings import METHOD_SECTIONS, Settings
-from s2ijax.config.space import Point, as_text, list_points
+from s2ijax.config.sweep_space import Point, as_text, list_points
 from s2ijax.data.cohort import Cohort
 from s2ijax.errors import InputError
-from s2ijax.evaluation import nested, results
-from s2ijax.evaluation.nested import PROTOCOL, FoldScores, NestedFold
-from s2ijax.evaluation.scoring import evaluate
+from s2ijax.evaluation import nested_cv, results
+from s2ijax.evaluation.nested_cv import PROTOCOL, FoldScores, NestedFold
+from s2ijax.evaluation.trial_scoring import evaluate
 from s2ijax.experiments.workdir import Workdir
 from s2ijax.files import read_json, write_json, write_text
 from s2ijax.methods import get_method
@@ -84,8 +84,10 @@ def run(settings: Settings, workdir: Workdir) -> None:
     name = _method(settings, points[1], workdir.path)
     for point in points.values():
         get_method(name).check(update(settings, point))  # valid values may not fit together
-    cohort = workdir.cohort(check=lambda read: nested.nested_folds(read.subjects, settings.sweep))
-    folds = nested.nested_folds(cohort.subjects, settings.sweep)
+    cohort = workdir.cohort(
+        check=lambda read: nested_cv.nested_folds(read.subjects, settings.sweep)
+    )
+    folds = nested_cv.nested_folds(cohort.subjects, settings.sweep)
     search = _Search(get_method(name), workdir, folds, points)
     search.score_points()
     winners = search.winners()
@@ -156,21 +158,23 @@ class _Search:
             self.leading |= self._fit([(point, fold) for point in waiting for fold in self.folds])
             for point in waiting:
                 self.scores[point] = {
-                    fold.name: nested.validation_score(self.leading[point, fold.name], fold, metric)
+                    fold.name: nested_cv.validation_score(
+                        self.leading[point, fold.name], fold, metric
+                    )
                     for fold in self.folds
                 }
                 write_json(paths[point], {"scores": self.scores[point]})
-            leaders = {(nested.leader(self.scores, fold.name), fold.name) for fold in self.folds}
+            leaders = {(nested_cv.leader(self.scores, fold.name), fold.name) for fold in self.folds}
             self.leading = {key: model for key, model in self.leading.items() if key in leaders}
 
     def winners(self) -> dict[str, int]:
         """Each fold's point."""
-        if all(nested.overall(own) is None for own in self.scores.values()):
+        if all(nested_cv.overall(own) is None for own in self.scores.values()):
             raise InputError(
                 "Every point of the sweep diverged in some fold. Put lower learning rates in "
                 "config.sweep.space, and run in a new --workdir."
             )
-        found = {fold.name: nested.leader(self.scores, fold.name) for fold in self.folds}
+        found = {fold.name: nested_cv.leader(self.scores, fold.name) for fold in self.folds}
         return {fold: point for fold, point in found.items() if point is not None}
 
     def models(self, winners: Mapping[str, int]) -> list[Method]:
@@ -210,14 +214,14 @@ class _Search:
 def _publish(name: str, search: _Search, winners: Mapping[str, int], kind: str) -> None:
     folder, settings = search.workdir.path, search.workdir.settings
     evaluation = results.load_evaluations(folder)[PROTOCOL][name]
-    order = nested.ranked(search.scores)
+    order = nested_cv.ranked(search.scores)
     entry = evaluation.summary(kind, settings.statistics.confidence)
     entry["winner"] = search.points[order[0]]
     entry["points"] = [
         {
             "point": point,
             "values": search.points[point],
-            "validation": (mean := nested.overall(search.scores[point])),
+            "validation": (mean := nested_cv.overall(search.scores[point])),
             "diverged": mean is None,
             "folds": search.scores[point],
         }

@@ -10,11 +10,11 @@ from jaxtyping import Float, Int
 from s2ijax.config.settings import Settings
 from s2ijax.config.study import Synthetic
 from s2ijax.evaluation.metrics import confusion
-from s2ijax.evaluation.networks import store_networks
+from s2ijax.evaluation.training_history import store_networks
 from s2ijax.experiments.workdir import Workdir
 from s2ijax.files import write_json
-from s2ijax.methods import inputs
-from s2ijax.methods.classifier import classify, cnn_tasks
+from s2ijax.methods import arrays
+from s2ijax.methods.cnn_task import classify, cnn_tasks
 from s2ijax.report.page import write_page
 from s2ijax.report.synthetic import TRAINED_ON, accuracy_table, synthetic_page
 from s2ijax.training.loop import Member
@@ -56,7 +56,7 @@ def run(settings: Settings, workdir: Workdir) -> None:
     networks = {f"{snr}dB-{i}": snr for snr, i in itertools.product(snrs, range(own.repeats))}
 
     def trials(network: str, name: str, use: str) -> tuple[np.ndarray, np.ndarray]:
-        rng = inputs.generator(settings.seed, network, use)
+        rng = arrays.generator(settings.seed, network, use)
         return noisy_trials(clean[name], networks[network], own.trials, rng)
 
     sets = [trials(network, TRAINED_ON, "train") for network in networks]

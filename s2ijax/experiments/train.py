@@ -9,19 +9,19 @@ from s2ijax.data.cohort import Subject
 from s2ijax.errors import InputError
 from s2ijax.evaluation import results
 from s2ijax.evaluation.calibration import calibrate
-from s2ijax.evaluation.networks import load_networks, store_networks
-from s2ijax.evaluation.scanning import check_scan, with_events
-from s2ijax.evaluation.scoring import evaluate
-from s2ijax.evaluation.splits import held_out_groups
+from s2ijax.evaluation.protocols import held_out_groups
+from s2ijax.evaluation.scan_scoring import check_scan, with_events
+from s2ijax.evaluation.training_history import load_networks, store_networks
+from s2ijax.evaluation.trial_scoring import evaluate
 from s2ijax.experiments.workdir import Workdir
 from s2ijax.files import read_json, write_json
 from s2ijax.methods import get_method
 from s2ijax.methods.base import Job
-from s2ijax.methods.detector import Calibration, Detector, load_model, save_detector
-from s2ijax.report.curves import learning_curves
-from s2ijax.report.events import event_answer, event_blocks
-from s2ijax.report.page import Page, Section, write_page
+from s2ijax.report.event_scores import event_answer, event_blocks
+from s2ijax.report.learning_curves import learning_curves
+from s2ijax.report.page import Page, PageSection, write_page
 from s2ijax.report.scores import Scores, subjects_figure, summary_table
+from s2ijax.scanning.detector import Calibration, Detector, load_model, save_detector
 
 logger = logging.getLogger(__name__)
 
@@ -101,9 +101,9 @@ def _page(folder: Path) -> Page:
         "without the subjects that it was tested on.",
     ]
     sections = [
-        Section("Continuous recordings", event_blocks(scores, settings.detect)),
-        Section("Trials", [summary_table(scores), subjects_figure(scores)]),
-        Section("Networks", [learning_curves(networks, "learning_curves")] if networks else []),
+        PageSection("Continuous recordings", event_blocks(scores, settings.detect)),
+        PageSection("Trials", [summary_table(scores), subjects_figure(scores)]),
+        PageSection("Networks", [learning_curves(networks, "learning_curves")] if networks else []),
     ]
     return Page("A detector for new recordings", [text for text in answer if text], sections)
 

@@ -42,7 +42,7 @@ class Workdir:
 
     def cohort(self, check: "Callable[[Cohort], object] | None" = None) -> "Cohort":
         """Load the run's trials and, unless `check` refuses them, bind the workdir to them."""
-        from s2ijax.data.load import read_cohort
+        from s2ijax.data.assembly.load import read_cohort
         from s2ijax.training import processes
 
         with processes.together():

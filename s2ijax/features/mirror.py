@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 from jaxtyping import Float, Int
 
-from s2ijax.data.channels import electrode, is_electrode
+from s2ijax.data.preprocessing.channel_names import electrode, is_electrode
 
 logger = logging.getLogger(__name__)
 

@@ -10,16 +10,16 @@ if TYPE_CHECKING:
 
 # Named rather than imported, so that a run loads only the libraries of its own methods.
 METHODS: dict[str, "str | type[Method]"] = {
-    "ae": "ae.Ae",
-    "linear": "linear.Linear",
-    "tf": "tf.Tf",
-    "aae_cnn": "asae.AaeCnn",
-    "asae_cnn": "asae.AsaeCnn",
-    "asae_ensemble": "asae.AsaeEnsemble",
-    "scalp_cnn": "direct.ScalpCnn",
-    "ieeg_cnn": "direct.IeegCnn",
-    "pooled": "pooled.Pooled",
-    "glace": "glace.Glace",
+    "ae": "s2ijax.methods.baselines.denoising_ae.Ae",
+    "linear": "s2ijax.methods.baselines.linear.Linear",
+    "tf": "s2ijax.methods.baselines.time_frequency.Tf",
+    "aae_cnn": "s2ijax.methods.asae.method.AaeCnn",
+    "asae_cnn": "s2ijax.methods.asae.method.AsaeCnn",
+    "asae_ensemble": "s2ijax.methods.asae.method.AsaeEnsemble",
+    "scalp_cnn": "s2ijax.methods.baselines.unmapped_cnn.ScalpCnn",
+    "ieeg_cnn": "s2ijax.methods.baselines.unmapped_cnn.IeegCnn",
+    "pooled": "s2ijax.methods.pooled.method.Pooled",
+    "glace": "s2ijax.papers.glace.method.Glace",
 }
 
 
@@ -28,8 +28,8 @@ def get_method(name: str, key: str = "methods") -> "type[Method]":
     if name not in METHODS:
         raise InputError(f"config.{key}: there is no method '{name}'. {suggest(name, METHODS)}")
     if isinstance(entry := METHODS[name], str):
-        module, _, attribute = entry.partition(".")
-        return getattr(importlib.import_module(f"{__name__}.{module}"), attribute)
+        module, _, attribute = entry.rpartition(".")
+        return getattr(importlib.import_module(module), attribute)
     return entry
 
 

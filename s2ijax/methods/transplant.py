@@ -10,7 +10,7 @@ from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
 from s2ijax.data.cohort import Subject
 from s2ijax.features.signatures import signatures
-from s2ijax.methods import inputs
+from s2ijax.methods import arrays
 from s2ijax.training.task import Rows
 
 GAIN_SPREAD = 0.25
@@ -30,8 +30,8 @@ class Library(struct.PyTreeNode):
 
 def subject_library(subject: Subject, donors: Bool[np.ndarray, " trials"], margin: int) -> Library:
     """The signatures of some of a subject's discharges, on that subject's scales."""
-    scalp = inputs.scaled(subject.scalp.take(donors), inputs.amplitude(subject.scalp), margin)
-    ieeg = inputs.scaled(subject.ieeg.take(donors), inputs.ieeg_amplitude(subject), margin)
+    scalp = arrays.scaled(subject.scalp.take(donors), arrays.amplitude(subject.scalp), margin)
+    ieeg = arrays.scaled(subject.ieeg.take(donors), arrays.ieeg_amplitude(subject), margin)
     found = signatures(scalp, ieeg * subject.contact_mask[:, None])
     return Library(*found, np.broadcast_to(subject.contact_mask, found.contacts.shape))
 
@@ -60,7 +60,7 @@ class Echoes(struct.PyTreeNode):
         k_rows, k_start, k_size = jax.random.split(key, 3)
         rows = jax.random.randint(k_rows, (batch,), 0, self.count)
         starts = jax.random.randint(k_start, (batch,), 0, library.waveform.shape[1] - n_times + 1)
-        waveform = inputs.crop(library.waveform[:, None], rows, starts, n_times)
+        waveform = arrays.crop(library.waveform[:, None], rows, starts, n_times)
         waveform *= self.size * jax.random.normal(k_size, (batch, 1, 1))
         return (
             scalp + library.scalp[rows, :, None] * waveform,

@@ -8,12 +8,12 @@ from typing import Any
 import matplotlib.figure
 import numpy as np
 
-from s2ijax.evaluation.mapping import RANGES
+from s2ijax.evaluation.band_correlation import RANGES
 from s2ijax.evaluation.statistics import Interval
 from s2ijax.features.band_power import BANDS
 from s2ijax.files import read_arrays, read_json
 from s2ijax.report import style
-from s2ijax.report.page import Figure, Page, Section
+from s2ijax.report.page import Figure, Page, PageSection
 from s2ijax.report.table import Table, number
 
 Results = dict[str, dict[str, Any]]
@@ -81,9 +81,9 @@ def mapping_page(folder: Path) -> Page:
         "Mapping scalp to intracranial EEG",
         answer,
         [
-            Section("Bands", [_band_table(results), bands]),
-            Section("Subjects", [_subject_table(results), examples]),
-            Section("Contacts", [contacts, _contact_table(results)]),
+            PageSection("Bands", [_band_table(results), bands]),
+            PageSection("Subjects", [_subject_table(results), examples]),
+            PageSection("Contacts", [contacts, _contact_table(results)]),
         ],
     )
 

@@ -50,7 +50,7 @@ Block = str | Table | Figure
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class Section:
+class PageSection:
     title: str
     blocks: Sequence[Block]
     """A section with none is left out."""
@@ -61,7 +61,7 @@ class Page:
     title: str
     answer: Sequence[str]
     """What was found, in a paragraph or a few. The first is the headline."""
-    sections: Sequence[Section]
+    sections: Sequence[PageSection]
 
 
 def write_page(page: Page, folder: Path) -> None:

@@ -9,11 +9,11 @@ import matplotlib.figure
 import numpy as np
 from matplotlib.axes import Axes
 
-from s2ijax.evaluation.nested import PROTOCOL
+from s2ijax.evaluation.nested_cv import PROTOCOL
 from s2ijax.evaluation.statistics import Interval, mean_interval
 from s2ijax.files import read_json
 from s2ijax.report import style
-from s2ijax.report.page import Figure, Page, Section
+from s2ijax.report.page import Figure, Page, PageSection
 from s2ijax.report.table import Table, in_words
 
 _METRICS = {"auc": ("AUC", ".3f"), "accuracy": ("accuracy", ".1%"), "mapping_r": ("r", ".3f")}
@@ -192,8 +192,8 @@ def sweep_page(folder: Path) -> Page:
         height=0.5 + 2.1 * -(-len(sweep.entry["winner"]) // _COLUMNS),
     )
     sections = [
-        Section("Points", [keys, ranks, _ranking(sweep)]),
-        Section("Held-out score", [_folds(sweep), _subjects(sweep)]),
+        PageSection("Points", [keys, ranks, _ranking(sweep)]),
+        PageSection("Held-out score", [_folds(sweep), _subjects(sweep)]),
     ]
     return Page(f"A sweep of {sweep.method}", _answer(sweep), sections)
 

@@ -7,12 +7,12 @@ import matplotlib.figure
 import numpy as np
 from scipy import stats
 
-from s2ijax.evaluation.networks import load_networks
 from s2ijax.evaluation.statistics import mean_interval
+from s2ijax.evaluation.training_history import load_networks
 from s2ijax.files import read_json
 from s2ijax.report import style
-from s2ijax.report.curves import learning_curves
-from s2ijax.report.page import Figure, Page, Section
+from s2ijax.report.learning_curves import learning_curves
+from s2ijax.report.page import Figure, Page, PageSection
 from s2ijax.report.table import Table
 
 TRAINED_ON = "x5"
@@ -50,9 +50,9 @@ def synthetic_page(folder: Path) -> Page:
     )
     curves = learning_curves(load_networks(folder)["synthetic"], "learning_curves")
     sections = [
-        Section("Accuracy", [task, _accuracy_figure(results), accuracy_table(results)]),
-        Section("Signals", [_signal_figure(results)]),
-        Section("Networks", [curves]),
+        PageSection("Accuracy", [task, _accuracy_figure(results), accuracy_table(results)]),
+        PageSection("Signals", [_signal_figure(results)]),
+        PageSection("Networks", [curves]),
     ]
     return Page("Does a model do best on the signal most like its own?", answer, sections)
 

@@ -6,7 +6,7 @@ from scipy import stats
 
 from s2ijax.config.schema import update
 from s2ijax.config.settings import Settings
-from s2ijax.config.space import as_text, list_points
+from s2ijax.config.sweep_space import as_text, list_points
 from s2ijax.errors import InputError
 
 

@@ -8,9 +8,9 @@ from scipy.special import expit
 from s2ijax.config.detect import Detect
 from s2ijax.data.cohort import Recording, Subject
 from s2ijax.evaluation.calibration import calibrate, platt
-from s2ijax.evaluation.events import Outcome, figures, match
+from s2ijax.evaluation.event_metrics import ScanOutcome, figures, match
 from s2ijax.evaluation.results import Evaluation
-from s2ijax.evaluation.scanning import scan_subject
+from s2ijax.evaluation.scan_scoring import scan_subject
 
 
 def test_a_discharge_goes_to_the_likeliest_peak_within_the_tolerance():
@@ -25,11 +25,11 @@ def test_sensitivity_is_the_best_of_the_thresholds_that_keep_to_the_rate(seed):
     score, hit = rng.integers(0, 12, 40).astype(float), rng.random(40) < 0.5
     allowed = [t for t in range(13) if np.sum((score >= t) & ~hit) / 4 <= 1.5]
     best = max(np.sum((score >= t) & hit) for t in allowed) / 50
-    assert Outcome(score, hit, 50, 4.0).sensitivity(1.5) == best
+    assert ScanOutcome(score, hit, 50, 4.0).sensitivity(1.5) == best
 
 
 def evaluation(outcomes):
-    whole = Outcome.joined(outcomes)
+    whole = ScanOutcome.joined(outcomes)
     owners = np.repeat(range(len(outcomes)), [len(own.score) for own in outcomes])
     arrays = {"peak_subject": owners, "peak_score": whole.score, "peak_hit": whole.hit}
     subjects = {f"s{i}": {"events": figures(own, Detect())} for i, own in enumerate(outcomes)}
@@ -37,9 +37,9 @@ def evaluation(outcomes):
 
 
 def test_the_summary_has_the_mean_and_the_shared_threshold():
-    calm = Outcome(np.array([3.0, 2, 1, 0]), np.array([1, 1, 0, 0], bool), 2, 1.0)
-    noisy = Outcome(np.array([9.0, 8, 7, 6, 5]), np.array([0, 1, 0, 0, 1], bool), 4, 1.0)
-    empty = Outcome(np.zeros(0), np.zeros(0, bool), 0, 0.5)
+    calm = ScanOutcome(np.array([3.0, 2, 1, 0]), np.array([1, 1, 0, 0], bool), 2, 1.0)
+    noisy = ScanOutcome(np.array([9.0, 8, 7, 6, 5]), np.array([0, 1, 0, 0, 1], bool), 4, 1.0)
+    empty = ScanOutcome(np.zeros(0), np.zeros(0, bool), 0, 0.5)
     events = evaluation([calm, noisy, empty]).summary("simulated", 0.95)["events"]
     assert events["sensitivity"] == (1 + 0.25) / 2
     assert events["overall_sensitivity"] == 1 / 6
@@ -50,15 +50,15 @@ def test_platt_scaling_recovers_a_known_line():
     rng = np.random.default_rng(0)
     score = rng.normal(0, 3, 20_000)
     hit = rng.random(len(score)) < expit(0.7 * score - 2)
-    np.testing.assert_allclose(platt(Outcome(score, hit, 1, 1)), [0.7, -2], atol=0.06)
-    assert platt(Outcome(-score, hit, 1, 1))[0] > 0
+    np.testing.assert_allclose(platt(ScanOutcome(score, hit, 1, 1)), [0.7, -2], atol=0.06)
+    assert platt(ScanOutcome(-score, hit, 1, 1))[0] > 0
 
 
 @pytest.mark.parametrize("rate", [0.01, 1.0, 3.0])
 def test_the_threshold_allows_the_chosen_rate(rate):
     rng = np.random.default_rng(0)
     hit = rng.random(2000) < 0.2
-    outcome = Outcome(rng.normal(size=2000) + 2 * hit, hit, 500, 20.0)
+    outcome = ScanOutcome(rng.normal(size=2000) + 2 * hit, hit, 500, 20.0)
     own = calibrate(evaluation([outcome]), Detect(false_per_minute=rate))
     assert own.basis == "recordings"
     assert np.sum(own.probability(outcome.score[~hit]) >= own.threshold) == int(20 * rate)

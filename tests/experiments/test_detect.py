@@ -12,7 +12,7 @@ from s2ijax.config.data import SCALP_CHANNELS
 from s2ijax.errors import InputError
 from s2ijax.experiments.detect import detect
 from s2ijax.files import read_json, read_tsv
-from s2ijax.methods.detector import load_model, save_detector
+from s2ijax.scanning.detector import load_model, save_detector
 
 ONSETS = list(spiking.SPIKES)
 

@@ -14,9 +14,9 @@ from s2ijax.data.cohort import Windows
 from s2ijax.evaluation import results
 from s2ijax.experiments import study
 from s2ijax.files import read_tsv
-from s2ijax.report.mapper_choice import MapperChoice
 from s2ijax.report.scores import Scores
-from s2ijax.report.study import study_page
+from s2ijax.report.study.mapper_choice import MapperChoice
+from s2ijax.report.study.page import study_page
 
 ODD_NAME = "<i>a/b $x_{"
 TINY = {

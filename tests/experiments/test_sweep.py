@@ -13,7 +13,7 @@ import s2ijax
 from s2ijax import methods
 from s2ijax.config.settings import resolve
 from s2ijax.config.sweep import Sweep
-from s2ijax.evaluation.nested import nested_folds
+from s2ijax.evaluation.nested_cv import nested_folds
 from s2ijax.experiments import study
 from s2ijax.experiments import sweep as experiment
 from s2ijax.files import read_tsv

@@ -6,7 +6,7 @@ from scipy import fft, signal, stats
 from sklearn.metrics import roc_auc_score
 
 from s2ijax.config.data import CONTACTS, SCALP_CHANNELS
-from s2ijax.features import template
+from s2ijax.features import matched_filter
 from s2ijax.features.mirror import (
     contact_partners,
     mirror_matrix,
@@ -71,7 +71,9 @@ def test_a_montage_that_cannot_be_mirrored_is_left_alone_with_a_warning(names, w
 def test_spectra_are_scipys_tapered_cosine_transform():
     x = np.random.default_rng(0).normal(size=(3, 2, 40))
     expected = fft.dct(x * signal.windows.tukey(40, 0.3), norm="ortho")[..., :22]
-    np.testing.assert_allclose(template.spectra(x, 0.5), expected.transpose(2, 0, 1), atol=1e-5)
+    np.testing.assert_allclose(
+        matched_filter.spectra(x, 0.5), expected.transpose(2, 0, 1), atol=1e-5
+    )
 
 
 def test_the_log_odds_are_those_of_a_gaussian_mixture():
@@ -79,14 +81,16 @@ def test_the_log_odds_are_those_of_a_gaussian_mixture():
     x, shape = rng.normal(size=(1, 1, 2)), rng.normal(size=(1, 2))
     covariance = np.array([[2.0, 0.5], [0.5, 1.0]])
     precision = np.linalg.inv(covariance)
-    background = template.Background(precision[None], x[0, 0] @ precision @ x[0, 0])
+    background = matched_filter.Background(precision[None], x[0, 0] @ precision @ x[0, 0])
 
     def density(mean):
         return stats.multivariate_normal(mean, covariance).pdf(x[0, 0])
 
-    sides = [np.mean([density(g * s) for g in template.GAINS]) for s in (shape[0], shape[0, ::-1])]
+    sides = [
+        np.mean([density(g * s) for g in matched_filter.GAINS]) for s in (shape[0], shape[0, ::-1])
+    ]
     expected = np.log((0.9 * sides[0] + 0.1 * sides[1]) / density(np.zeros(2)))
-    found = template.log_odds(x, shape, np.eye(2)[::-1], background)
+    found = matched_filter.log_odds(x, shape, np.eye(2)[::-1], background)
     assert found == pytest.approx(expected, abs=1e-4)
 
 
@@ -95,8 +99,8 @@ def test_a_template_is_found_without_labels_and_detects_in_new_windows():
     labels = np.arange(800) % 2
     # The background is five times the discharge, but common to all channels.
     noise = 5 * rng.normal(size=(800, 1, 65)) + rng.normal(size=(800, 4, 65))
-    x = template.spectra(labels[:, None, None] * np.outer(PATTERN, WAVE) + noise, 0.45)
-    background = template.Background.of(x[:, :400])
-    found = template.fit_template(x[:, :400], np.ones(400), background)
-    odds = template.log_odds(x[:, 400:], found, np.eye(4), background)
+    x = matched_filter.spectra(labels[:, None, None] * np.outer(PATTERN, WAVE) + noise, 0.45)
+    background = matched_filter.Background.of(x[:, :400])
+    found = matched_filter.fit_template(x[:, :400], np.ones(400), background)
+    odds = matched_filter.log_odds(x[:, 400:], found, np.eye(4), background)
     assert roc_auc_score(labels[400:], odds) > 0.9

@@ -7,12 +7,12 @@ import pytest
 
 from s2ijax.config.schema import update
 from s2ijax.config.settings import Settings
-from s2ijax.data.load import read_cohort
+from s2ijax.data.assembly.load import read_cohort
 from s2ijax.errors import InputError
-from s2ijax.evaluation import metrics, splits
+from s2ijax.evaluation import metrics, protocols
 from s2ijax.methods import get_method
 from s2ijax.methods.base import Job
-from s2ijax.methods.penalty import choose_penalty, inner_splits
+from s2ijax.methods.baselines.penalty import choose_penalty, inner_splits
 from s2ijax.models.denoising import StackedAutoencoder
 from s2ijax.training.loop import Trainer
 
@@ -104,6 +104,6 @@ def test_impossible_settings_are_named(change):
 def test_tf_reaches_its_mark_on_the_reference_cohort(outside_data):
     settings = update(Settings(), {"data.path": outside_data / "reference-cohort"})
     cohort = read_cohort(dataclasses.replace(settings.data, background=0))
-    folds = splits.leave_subject_out(cohort.subjects)
+    folds = protocols.leave_subject_out(cohort.subjects)
     models = fit("tf", *(fold.train for fold in folds), settings=settings)
     assert np.mean([accuracy(m, f.test[0]) for m, f in zip(models, folds, strict=True)]) >= 0.64

@@ -9,10 +9,11 @@ import pytest
 
 from s2ijax.config.schema import update
 from s2ijax.evaluation.metrics import auc, mapping_r
-from s2ijax.evaluation.splits import leave_subject_out
-from s2ijax.methods import asae, get_method, inputs
+from s2ijax.evaluation.protocols import leave_subject_out
+from s2ijax.methods import arrays, get_method
+from s2ijax.methods.asae import method as asae
+from s2ijax.methods.asae.mappers import estimate, fit_mappers
 from s2ijax.methods.base import Job
-from s2ijax.methods.mappers import estimate, fit_mappers
 from s2ijax.training.loop import Trainer
 
 METHODS = ["aae_cnn", "asae_cnn", "asae_ensemble", "scalp_cnn", "pooled"]
@@ -91,7 +92,7 @@ def test_an_absent_contact_teaches_nothing_and_is_not_estimated():
     for one in (subject, dataclasses.replace(subject, ieeg=junk)):
         trainer = Trainer(None, SETTINGS.execution)
         [[mapper]] = fit_mappers([Job("a", (one,), SETTINGS)], trainer, symmetric=False)
-        estimates.append(estimate(mapper.weights, inputs.scaled(subject.scalp, 1.0)))
+        estimates.append(estimate(mapper.weights, arrays.scaled(subject.scalp, 1.0)))
     assert np.array_equal(*estimates)
     assert list(estimates[0].any(axis=(0, 2))) == [True, False, True]
 
@@ -111,7 +112,7 @@ def test_scalp_cnn_finds_discharges_on_the_side_that_training_never_showed():
 def test_a_subject_with_one_trial_gets_a_mapper():
     subjects = planted.subject("a", 0, trials=120), planted.subject("b", 1, trials=1, labels=[1])
     [[_, mapper]] = fit_mappers([Job("a", subjects, SETTINGS)], Trainer(), symmetric=False)
-    assert np.isfinite(estimate(mapper.weights, inputs.scaled(subjects[0].scalp, 1.0))).all()
+    assert np.isfinite(estimate(mapper.weights, arrays.scaled(subjects[0].scalp, 1.0))).all()
 
 
 def test_the_pool_of_estimates_is_bounded():

@@ -1,6 +1,6 @@
 import numpy as np
 
-from s2ijax.methods.ridge import apply_ridge, fit_ridge
+from s2ijax.methods.baselines.lagged_ridge import apply_ridge, fit_ridge
 
 
 def test_a_planted_filter_is_found_and_noise_is_not_fitted():

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from s2ijax.methods.stepwise import stepwise
+from s2ijax.methods.baselines.stepwise import stepwise
 
 
 def by_refitting(x, y, enter, remove, most):

@@ -7,7 +7,7 @@ import pytest
 from s2ijax.evaluation.statistics import Interval
 from s2ijax.files import read_tsv, write_json
 from s2ijax.report import style
-from s2ijax.report.page import Figure, Page, Section, write_page
+from s2ijax.report.page import Figure, Page, PageSection, write_page
 from s2ijax.report.table import Table
 
 NAME = "=<script>$x_{$</script>"
@@ -33,7 +33,7 @@ def written(tmp_path_factory):
         canvases.append(figure)
 
     blocks = [NAME, TABLE, Figure("plot", NAME, draw, NAME)]
-    write_page(Page(NAME, [NAME], [Section(NAME, blocks), Section("Unused", [])]), folder)
+    write_page(Page(NAME, [NAME], [PageSection(NAME, blocks), PageSection("Unused", [])]), folder)
     return folder, (folder / "report.html").read_text(encoding="utf-8"), canvases[0]
 
 

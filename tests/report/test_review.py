@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 import spiking
 
-from s2ijax.config.events import Events
-from s2ijax.data.events import select_events
-from s2ijax.data.marks import read_marks
+from s2ijax.config.data import Events
+from s2ijax.data.assembly.labelling import select_events
+from s2ijax.data.io.annotations import read_marks
 from s2ijax.experiments import detect
 from s2ijax.files import read_tsv
 

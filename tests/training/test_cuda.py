@@ -9,14 +9,16 @@ import planted
 import pytest
 from jax.sharding import Mesh
 
-from s2ijax import methods
-from s2ijax.features.epochs import Epochs
-from s2ijax.features.focus import Extracted
-from s2ijax.methods import focus, get_method, glace_transfer
+import s2ijax
+from s2ijax.methods import get_method
 from s2ijax.methods.base import Job
-from s2ijax.methods.embeddings import Embedder
-from s2ijax.models.focus import Conv
 from s2ijax.models.layers import PatchConv, ShortConv
+from s2ijax.papers.clustering.epochs import Epochs
+from s2ijax.papers.clustering.training import Embedder
+from s2ijax.papers.focus import training
+from s2ijax.papers.focus.features import Extracted
+from s2ijax.papers.focus.networks import Conv
+from s2ijax.papers.glace import transfer
 from s2ijax.training import devices, loop
 from s2ijax.training.task import Task
 
@@ -53,18 +55,18 @@ def test_every_task_s_sharded_round_lowers_for_cuda(monkeypatch):
     jobs = [Job("fold", tuple(planted.subjects(2)), SETTINGS)]
     for name in ("asae_cnn", "pooled", "ae", "glace"):
         (model,) = get_method(name).fit(jobs, trainer)
-    glace_transfer.transfer(model, "first_layers", jobs, trainer)
+    transfer.transfer(model, "first_layers", jobs, trainer)
 
     rows = np.arange(6)
     features = Extracted(*(np.ones((6, *s), np.float32) for s in ((8, 8), (16, 24), (5,))))
     own = SETTINGS.focus.image_cnn
-    focus.fit_folds("image_cnn", own, features, rows % 2, {"fold": (rows,) * 3}, trainer, 0)
+    training.fit_folds("image_cnn", own, features, rows % 2, {"fold": (rows,) * 3}, trainer, 0)
     epochs = Epochs(np.ones((70, 1), np.float32), 64, rows, rows % 2, rows, rows, rows < 9)
     for name in ("conv_autoencoder", "infomax"):
         embedder = Embedder(getattr(SETTINGS.clustering, name), epochs, False, 0)
         embedder.fit(name, {"fold": (rows[:1], rows[1:2])}, trainer)
 
-    for module in pkgutil.iter_modules(methods.__path__, "s2ijax.methods."):
+    for module in pkgutil.walk_packages(s2ijax.__path__, "s2ijax."):
         for kind in vars(importlib.import_module(module.name)).values():
             if isinstance(kind, type) and issubclass(kind, Task):
                 assert any(issubclass(done, kind) for done in programs), kind

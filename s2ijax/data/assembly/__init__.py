@@ -1,0 +1,1 @@
+"""Recordings and their marks to a cohort of labelled trials."""

@@ -1,0 +1,1 @@
+"""Files on disk: recordings, tables and sidecars, read and written as they are stored."""

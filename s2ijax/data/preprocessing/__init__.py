@@ -1,0 +1,1 @@
+"""A stored recording to a clean, filtered signal on known channels."""

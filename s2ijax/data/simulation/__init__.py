@@ -1,0 +1,1 @@
+"""The default simulated cohort, and the head model behind it."""

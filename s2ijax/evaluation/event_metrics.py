@@ -1,0 +1,128 @@
+"""Scoring a scan of continuous recordings: sensitivity against false detections a minute."""
+
+import dataclasses
+from collections.abc import Iterable, Mapping
+from typing import Any, Self
+
+import numpy as np
+from jaxtyping import Bool, Float
+
+from s2ijax.config.detect import Detect
+from s2ijax.evaluation.statistics import mean_interval
+
+RATES = (0.1, 0.2, 0.5, 1.0, 2.0, 5.0, 10.0)
+"""The false detections a minute at which `results.json` gives the curve."""
+
+
+def match(
+    onset: Float[np.ndarray, " peaks"],
+    score: Float[np.ndarray, " peaks"],
+    discharges: Float[np.ndarray, " discharges"],
+    tolerance: float,
+) -> Bool[np.ndarray, " peaks"]:
+    """Which peaks are true. From the highest down, each takes the nearest discharge still free.
+
+    A peak's outcome depends on higher peaks alone, so one matching serves every threshold.
+    """
+    discharges, reach = np.sort(discharges), tolerance + 1e-9
+    first = np.searchsorted(discharges, onset - reach)
+    last = np.searchsorted(discharges, onset + reach, side="right")
+    hit, taken = np.zeros(len(onset), bool), np.zeros(len(discharges), bool)
+    order = np.argsort(-score, kind="stable")
+    for peak in order[(first < last)[order]]:
+        if free := [i for i in range(first[peak], last[peak]) if not taken[i]]:
+            nearest = free[np.argmin(np.abs(discharges[free] - onset[peak]))]
+            hit[peak] = taken[nearest] = True
+    return hit
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class ScanOutcome:
+    """The matched peaks of one or more recordings."""
+
+    score: Float[np.ndarray, " peaks"]
+    hit: Bool[np.ndarray, " peaks"]
+    discharges: int
+    minutes: float
+
+    @classmethod
+    def joined(cls, outcomes: Iterable[Self]) -> Self:
+        parts = list(outcomes)
+        return cls(
+            np.concatenate([part.score for part in parts]),
+            np.concatenate([part.hit for part in parts]),
+            sum(part.discharges for part in parts),
+            sum(part.minutes for part in parts),
+        )
+
+    def bar(self, rate: float) -> float:
+        """The lowest score that no more than `rate` false detections a minute exceed."""
+        false = np.sort(self.score[~self.hit])[::-1]
+        allowed = int(rate * self.minutes + 1e-9)
+        return float(false[allowed]) if allowed < len(false) else -np.inf
+
+    def above(self, bar: float) -> tuple[float, float]:
+        """The sensitivity and the false detections a minute of the peaks that exceed `bar`."""
+        hits = self.hit[self.score > bar]
+        found = hits.sum() / self.discharges if self.discharges else np.nan
+        return float(found), float((~hits).sum() / self.minutes)
+
+    def sensitivity(self, rate: float) -> float:
+        return self.above(self.bar(rate))[0]
+
+
+def subject_outcomes(
+    subjects: Mapping[str, Mapping[str, Any]], arrays: Mapping[str, np.ndarray]
+) -> dict[str, ScanOutcome]:
+    """The outcome of each scanned subject, from the two fields of an `Evaluation`."""
+    outcomes = {}
+    for index, (name, entry) in enumerate(subjects.items()):
+        if events := entry.get("events"):
+            rows = arrays["peak_subject"] == index
+            score, hit = arrays["peak_score"][rows], arrays["peak_hit"][rows]
+            outcomes[name] = ScanOutcome(score, hit, events["discharges"], events["minutes"])
+    return outcomes
+
+
+def figures(outcome: ScanOutcome, settings: Detect) -> dict[str, Any]:
+    """The `events` entry of a subject in `results.json`."""
+    return {
+        "false_per_minute": settings.false_per_minute,
+        "tolerance": settings.tolerance,
+        "sensitivity": outcome.sensitivity(settings.false_per_minute),
+        "discharges": outcome.discharges,
+        "minutes": outcome.minutes,
+    }
+
+
+def event_summary(
+    subjects: Mapping[str, Mapping[str, Any]], arrays: Mapping[str, np.ndarray], confidence: float
+) -> dict[str, Any]:
+    """What scans add to a method's entry in `results.json`.
+
+    `sensitivity` is the mean over subjects, each at a threshold of their own. `overall_sensitivity`
+    counts all subjects' discharges and false detections at one threshold.
+    """
+    outcomes = subject_outcomes(subjects, arrays)
+    if not outcomes:
+        return {}
+    first, whole = subjects[next(iter(outcomes))]["events"], ScanOutcome.joined(outcomes.values())
+
+    def mean(rate: float) -> Any:
+        return mean_interval([o.sensitivity(rate) for o in outcomes.values()], confidence, (0, 1))
+
+    chosen = mean(first["false_per_minute"])
+    entry = {
+        **first,
+        "sensitivity": chosen.value,
+        "discharges": whole.discharges,
+        "minutes": whole.minutes,
+        "interval": (chosen.low, chosen.high),
+        "overall_sensitivity": whole.sensitivity(first["false_per_minute"]),
+        "curve": {
+            "false_per_minute": RATES,
+            "sensitivity": [mean(rate).value for rate in RATES],
+            "overall_sensitivity": [whole.sensitivity(rate) for rate in RATES],
+        },
+    }
+    return {"events": entry}

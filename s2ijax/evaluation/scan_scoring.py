@@ -1,0 +1,92 @@
+"""Scanning held-out subjects' recordings, each on its own, as `s2ijax detect` would."""
+
+import dataclasses
+import logging
+from collections.abc import Sequence
+
+import numpy as np
+from tqdm import tqdm
+
+from s2ijax.config.settings import Settings
+from s2ijax.data.cohort import Signal, Subject
+from s2ijax.data.preprocessing.tiling import minutes
+from s2ijax.errors import InputError
+from s2ijax.evaluation.event_metrics import ScanOutcome, figures, match
+from s2ijax.evaluation.protocols import Fold
+from s2ijax.evaluation.results import Evaluation
+from s2ijax.methods import get_method
+from s2ijax.methods.base import Method
+from s2ijax.scanning.windows import Scanner, scannable
+
+logger = logging.getLogger(__name__)
+
+
+def check_scan(settings: Settings, methods: Sequence[str], key: str) -> None:
+    """Refuse a scan that cannot work, before anything is trained. `key` is what lists `methods`."""
+    for name in methods:
+        method = get_method(name, key)
+        if method.sequential or method.reads != "scalp":
+            reads = "a sequence of trials" if method.reads == "scalp" else "intracranial EEG"
+            raise InputError(
+                f"config.{key}: {name} reads {reads}, so it cannot scan a scalp recording. "
+                "Choose another, such as pooled."
+            )
+    if set(methods) & set(settings.methods) and settings.detect.step > settings.data.n_times:
+        raise InputError(
+            f"config.detect.hop times config.detect.stride is {settings.detect.step}, which would "
+            f"skip samples. It must be at most config.data.n_times ({settings.data.n_times})."
+        )
+
+
+def scan_subject(model: Method, subject: Subject) -> ScanOutcome | None:
+    """Scan up to `detect.scored_minutes` of a subject's recordings, the longest first."""
+    settings, outcomes = model.settings, []
+    left = settings.detect.scored_minutes
+    for recording in sorted(subject.recordings, key=lambda own: -minutes(own.scalp)):
+        whole = scannable(recording.scalp, settings)
+        # The model adapts to the recording itself, even where only a part of it is scored.
+        part = scannable(whole, settings, left)
+        if not part.spans:
+            continue
+        peaks = Scanner.adapted(model, whole).scan(part)
+        discharges = _inside(recording.discharges, part)
+        hit = match(peaks.sample / part.sfreq, peaks.score, discharges, settings.detect.tolerance)
+        outcomes.append(ScanOutcome(peaks.score, hit, len(discharges), minutes(part)))
+        if minutes(whole) >= left:
+            break
+        left -= minutes(whole)
+    return ScanOutcome.joined(outcomes) if outcomes else None
+
+
+def _inside(times: np.ndarray, signal: Signal) -> np.ndarray:
+    edges = np.ravel(signal.spans) / signal.sfreq
+    return times[np.searchsorted(edges, times, side="right") % 2 == 1]
+
+
+def with_events(
+    evaluation: Evaluation, models: Sequence[Method], folds: Sequence[Fold]
+) -> Evaluation:
+    """`evaluation`, with the event scores of the test subjects who have continuous recordings."""
+    settings, subjects = models[0].settings, dict(evaluation.subjects)
+    pairs = [(m, s) for m, fold in zip(models, folds, strict=True) for s in fold.test]
+    pairs = [(model, subject) for model, subject in pairs if subject.recordings]
+    outcomes, owners = [], []
+    quiet = None if settings.execution.progress and pairs else True
+    for model, subject in tqdm(pairs, "scanning", unit="subject", leave=False, disable=quiet):
+        if outcome := scan_subject(model, subject):
+            subjects[subject.name] = {
+                **subjects[subject.name],
+                "events": figures(outcome, settings.detect),
+            }
+            outcomes.append(outcome)
+            owners.append(np.full(len(outcome.score), list(subjects).index(subject.name)))
+    if not outcomes:
+        logger.info("Events are not scored: no test subject has a continuous recording.")
+        return evaluation
+    whole = ScanOutcome.joined(outcomes)
+    peaks = {
+        "peak_subject": np.concatenate(owners),
+        "peak_score": whole.score,
+        "peak_hit": whole.hit,
+    }
+    return dataclasses.replace(evaluation, subjects=subjects, arrays=evaluation.arrays | peaks)

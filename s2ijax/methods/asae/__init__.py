@@ -1,0 +1,1 @@
+"""The main paper's method: a mapper for each subject, then a CNN."""

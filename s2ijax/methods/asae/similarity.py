@@ -1,0 +1,25 @@
+"""Algorithm 1's correlation between two people's scalp EEG, taken without labels."""
+
+import numpy as np
+from jaxtyping import Float
+
+from s2ijax.data.cohort import Windows
+from s2ijax.features.signatures import emphasised
+from s2ijax.methods import arrays
+
+
+def profile(scalp: Windows) -> dict[str, np.ndarray]:
+    """The summaries that people are compared by: the mean trial and the channel covariance."""
+    trials = arrays.scaled(scalp, arrays.amplitude(scalp))
+    covariance = np.tensordot(trials, trials, ((0, 2), (0, 2))) / (len(trials) * trials.shape[-1])
+    # What is left of the background in a mean is slow and everywhere; a discharge is neither.
+    return {"mean_trial": emphasised(trials.mean(axis=0)), "covariance": covariance}
+
+
+def correlations(
+    scalp: Windows, profiles: list[dict[str, np.ndarray]]
+) -> Float[np.ndarray, " profiles"]:
+    """Pearson's r with each profile: of mean trials, or of covariances if nothing is aligned."""
+    summary = "mean_trial" if scalp.aligned else "covariance"
+    flat = [other[summary].ravel() for other in (profile(scalp), *profiles)]
+    return np.nan_to_num(np.corrcoef(flat)[0, 1:])

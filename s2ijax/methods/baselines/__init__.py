@@ -1,0 +1,1 @@
+"""The methods that the main paper's is compared with."""

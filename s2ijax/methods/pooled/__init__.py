@@ -1,0 +1,1 @@
+"""Our method: one network for all subjects, adapted to each new person."""

@@ -1,0 +1,1 @@
+"""Embeddings of EEG learnt without labels: a convolutional autoencoder and Deep InfoMax."""

@@ -1,0 +1,100 @@
+"""Do embeddings tell two groups apart? Every figure is a value a person."""
+
+from collections.abc import Callable
+
+import numpy as np
+from jaxtyping import Bool, Float, Int
+from scipy import stats
+from sklearn.cluster import KMeans
+from sklearn.covariance import LedoitWolf
+from sklearn.linear_model import LogisticRegression
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+
+from s2ijax.evaluation.statistics import Interval
+from s2ijax.methods.baselines.penalty import l2
+
+Features = Float[np.ndarray, "epochs features"]
+Persons = Int[np.ndarray, " epochs"]
+Labels = Int[np.ndarray, " people"]
+Scores = Float[np.ndarray, " people"]
+
+_RESAMPLES = 2000
+_LEAST_SPREAD = 1e-4
+"""Keeps the logarithm finite for a unit that never fires."""
+
+
+def by_person(
+    statistic: Callable[..., np.ndarray], values: np.ndarray, person: Persons
+) -> np.ndarray:
+    """`statistic` over each person's epochs, in the order of the people's numbers."""
+    return np.array([statistic(values[person == own], axis=0) for own in np.unique(person)])
+
+
+def describe_people(features: Features, person: Persons) -> Float[np.ndarray, "people twice"]:
+    """Each feature's mean and log spread. A code that follows the waveform has only a spread."""
+    spread = by_person(np.std, features, person)
+    return np.hstack([by_person(np.mean, features, person), np.log(spread + _LEAST_SPREAD)])
+
+
+def probe(
+    features: Float[np.ndarray, "people features"],
+    labels: Labels,
+    test: Int[np.ndarray, " test"],
+    penalty: float,
+) -> Float[np.ndarray, " test"]:
+    """The test people's probabilities, from a logistic regression on everyone else."""
+    train = np.setdiff1d(np.arange(len(labels)), test)
+    # With balanced classes, folds of different make-up give probabilities that can be pooled.
+    regression = LogisticRegression(**l2(penalty), class_weight="balanced", max_iter=1000)
+    model = make_pipeline(StandardScaler(), regression).fit(features[train], labels[train])
+    return model.predict_proba(features[test])[:, 1]
+
+
+def distance_from(
+    codes: Features, normal: Bool[np.ndarray, " epochs"]
+) -> Float[np.ndarray, " epochs"]:
+    """Each code's Mahalanobis distance from the `normal` ones."""
+    return np.sqrt(LedoitWolf().fit(codes[normal]).mahalanobis(codes))
+
+
+def cluster(codes: Features, count: int, seed: int) -> Int[np.ndarray, " epochs"]:
+    """k-means."""
+    return KMeans(count, n_init=3, random_state=seed).fit_predict(codes)
+
+
+def agreement(
+    clusters: Int[np.ndarray, " epochs"], person: Persons, labels: Labels
+) -> tuple[Scores, Scores]:
+    """How far each person's clusters follow the person, and how far the group. 0 is chance, 1 all.
+
+    The first is the share of an epoch's cluster-mates that are the same person's. The second is the
+    share in the same group among *other* people's, since a cluster of one person is also of one
+    group. It is NaN for a person who shares no cluster, or whose fold leaves no choice of group.
+    """
+    counts = stats.contingency.crosstab(person, clusters).count.astype(float)
+    sizes = counts.sum(axis=1)
+    pairs = counts @ counts.T - np.diag(sizes)
+    by_chance = np.outer(sizes, sizes) - np.diag(sizes)
+    own = np.eye(len(labels), dtype=bool)
+
+    def beyond_chance(hit: np.ndarray, among: np.ndarray) -> Scores:
+        with np.errstate(invalid="ignore", divide="ignore"):
+            found, chance = ((n * hit).sum(1) / (n * among).sum(1) for n in (pairs, by_chance))
+            return np.where((chance > 0) & (chance < 1), (found - chance) / (1 - chance), np.nan)
+
+    same_group = (labels[:, None] == labels) & ~own
+    return beyond_chance(own, np.ones_like(own)), beyond_chance(same_group, ~own)
+
+
+def auc_interval(labels: Labels, score: Scores, minus: Scores | None = None) -> Interval:
+    """The AUC, less that of `minus`, with a 95% interval from resampling each group's people."""
+
+    def wins(values: Scores) -> np.ndarray:
+        return (1 + np.sign(values[labels == 1, None] - values[labels == 0])) / 2
+
+    table = wins(score) - (0 if minus is None else wins(minus))
+    rng = np.random.default_rng(0)
+    cases, controls = (rng.multinomial(n, np.full(n, 1 / n), _RESAMPLES) / n for n in table.shape)
+    low, high = np.quantile(np.sum(cases @ table * controls, axis=1), (0.025, 0.975))
+    return Interval(float(table.mean()), float(low), float(high))

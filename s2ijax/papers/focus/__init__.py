@@ -1,0 +1,1 @@
+"""Telling focal intracranial contacts from the others."""

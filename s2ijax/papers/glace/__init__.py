@@ -1,0 +1,1 @@
+"""GLACE: an LSTM across trials, and transfer to other electrodes."""

@@ -1,0 +1,1 @@
+"""What a scan writes for its reader."""

@@ -66,3 +66,8 @@ class AeSettings(Training):
 
     def check(self) -> None:
         _require("ae.hidden", self.hidden)
+
+
+@dataclasses.dataclass(frozen=True)
+class EegnetSettings(Training):
+    """EEGNet (Lawhern et al. 2018)."""

@@ -7,7 +7,7 @@ from typing import Any
 from ml_collections import ConfigDict
 
 from s2ijax.config.asae import Cnn, SubjectMapper, Symmetric
-from s2ijax.config.baselines import AeSettings, LinearSettings, TfSettings
+from s2ijax.config.baselines import AeSettings, EegnetSettings, LinearSettings, TfSettings
 from s2ijax.config.clustering import Clustering
 from s2ijax.config.data import Data
 from s2ijax.config.detect import Detect
@@ -42,6 +42,7 @@ class Settings(Section):
     tf: TfSettings = _of_methods(TfSettings())
     linear: LinearSettings = _of_methods(LinearSettings())
     ae: AeSettings = _of_methods(AeSettings())
+    eegnet: EegnetSettings = _of_methods(EegnetSettings())
     glace: GlaceSettings = _of_methods(GlaceSettings())
     detect: Detect = Detect()
     statistics: Statistics = Statistics()

@@ -13,6 +13,9 @@ from s2ijax.data.cohort import Subject, Windows
 from s2ijax.training.loop import Member, Trainer
 from s2ijax.training.task import Task
 
+COVERAGE = 0.9
+"""The share of true samples that `Prediction.spread` is meant to cover."""
+
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Job:
@@ -27,8 +30,12 @@ class Job:
 
     def variant(self, *sections: str) -> str:
         """A tag for the changes to the seed and to `sections`. Equal tags share a stage."""
-        own = sorted(c for c in self.changes.items() if c[0].split(".")[0] in ("seed", *sections))
-        return hashlib.sha256(repr(own).encode()).hexdigest()[:10] if own else ""
+        relevant = sorted(
+            (key, value)
+            for key, value in self.changes.items()
+            if key.split(".")[0] in ("seed", *sections)
+        )
+        return hashlib.sha256(repr(relevant).encode()).hexdigest()[:10] if relevant else ""
 
     def member(self, task: Task, *sections: str, name: str | None = None) -> Member:
         """A network of this job. `sections` are those that it, or what it builds on, reads."""
@@ -42,6 +49,9 @@ class Prediction:
     """Pseudo-intracranial EEG in microvolts, on the scale of the training subjects."""
     mapper: str | None = None
     """The training subject whose mapper was used."""
+    spread: Float[np.ndarray, "trials contacts time"] | None = None
+    """Half the width, in microvolts, of the interval around `ieeg` that should hold the true
+    signal at `COVERAGE` of the samples. None if the method gives no uncertainty."""
 
 
 Predictor = Callable[[Windows], Prediction]

@@ -15,6 +15,7 @@ from s2ijax.cli import execute
 LAUNCH = [sys.executable, str(Path(__file__).parent.parent / "launch.py")]
 COHORT = ["--config=loso", "--config.simulator.subjects=2", "--config.simulator.trial_scale=0.05"]
 TINY = [*COHORT, "--config.methods=tf"]
+MODEL = Path(__file__).parent / "stored" / "format-1" / "pooled"
 
 
 def contents(folder):
@@ -58,6 +59,15 @@ def test_a_run_writes_the_promised_files_and_says_that_it_was_simulated(finished
         (["--config=loso", "--threshold=0.5"], "no effect"),
         (["detcet"], "Did you mean 'detect'"),
         (["detect", "model", "a.edf"], "--out"),
+        (["detect", "RUN/modle", "a.edf", "--out=found"], "RUN/modle is not a model"),
+        (["detect", MODEL, "--out=found"], "Give the recordings"),
+        (["detect", "a.edf", MODEL, "--out=found"], "as the first path"),
+        (["detect", MODEL.parent / "run", "a.edf", "--out=found"], "run is not a model"),
+        (["--flagfile=nowhere.txt"], "nowhere.txt"),
+        (["--config=loso", "--noconfig.data.path"], "Write --config.data.path=VALUE"),
+        (["--config=loso", "--noconfig.symmetric.tied=true"], "takes no value"),
+        (["--config=loso", "--noconfig.symmetric.tide"], "Did you mean 'symmetric.tied'"),
+        (["--config=loso", "--config.data.path"], "has no value"),
     ],
 )
 def test_a_mistake_gets_one_message_and_leaves_nothing(
@@ -124,9 +134,49 @@ def test_config_prints_each_key_with_its_meaning(capsys):
     assert "cnn.maps = 5\n    Feature maps" in printed and "focus." not in printed
 
 
+def test_a_flagfile_holds_overrides_and_the_last_flag_wins(capsys, tmp_path):
+    (tmp_path / "inner").write_text("--config.cnn.maps=5\n--config.seed=1\n")
+    (tmp_path / "outer").write_text(
+        f"# mine\n--config=loso\n--flagfile={tmp_path / 'inner'}\n--noconfig.execution.progress\n"
+    )
+    assert execute(["config", f"--flagfile={tmp_path / 'outer'}", "--config.seed", "2"]) == 0
+    lines = capsys.readouterr().out.splitlines()
+    assert {"cnn.maps = 5", "seed = 2", "execution.progress = False"} <= set(lines)
+
+
+@pytest.mark.parametrize(("words", "value"), [([], True), (["false"], False)])
+def test_a_switch_does_not_swallow_a_path(capsys, words, value):
+    assert execute(["config", "--config.execution.progress", *words, "loso"]) == 0
+    assert f"execution.progress = {value}" in capsys.readouterr().out
+
+
+def test_version_and_helpfull(capsys):
+    assert execute(["--version"]) == 0
+    version = capsys.readouterr().out.removeprefix("s2ijax ")
+    assert f"\nversion: {version}" in (Path(LAUNCH[1]).parent / "CITATION.cff").read_text()
+    assert execute(["--helpfull"]) == 0
+    printed = capsys.readouterr().out
+    assert all(text in printed for text in ("--workdir: ", "--noconfig.KEY", "cnn.maps = "))
+
+
+@pytest.mark.parametrize(
+    ("paths", "has_model"),
+    [([MODEL, "a.edf"], True), (["a.edf"], False), (["a.edf", "b"], False), (["b", "c"], False)],
+)
+def test_detect_tells_a_model_from_recordings(monkeypatch, tmp_path, paths, has_model):
+    monkeypatch.chdir(tmp_path)
+    Path("b").mkdir()
+    Path("b", "config.json").write_text('{"amplifier": "theirs"}')
+    calls = []
+    monkeypatch.setattr("s2ijax.experiments.detect.detect_files", lambda *a: calls.append(a) or 0)
+    assert execute(["detect", *map(str, paths), "--out=found"]) == 0
+    model, *recordings = [*map(Path, paths)] if has_model else [None, *map(Path, paths)]
+    assert calls == [(model, recordings, Path("found"), None, {})]
+
+
 def test_help_and_inspect_do_not_wait_for_jax():
     program = (
-        "import sys, s2ijax.cli, s2ijax.data.inspect; s2ijax.cli.execute(['--help']);"
+        "import sys, s2ijax.cli, s2ijax.data.assembly.inspect; s2ijax.cli.execute(['--help']);"
         "assert 'jax' not in sys.modules"
     )
     done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)

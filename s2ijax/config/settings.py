@@ -11,6 +11,7 @@ from s2ijax.config.baselines import AeSettings, EegnetSettings, LinearSettings, 
 from s2ijax.config.clustering import Clustering
 from s2ijax.config.data import Data
 from s2ijax.config.detect import Detect
+from s2ijax.config.evaluate import Evaluate
 from s2ijax.config.focus import Focus
 from s2ijax.config.glace import GlaceSettings
 from s2ijax.config.mapping import Mapping as MappingOnly
@@ -45,6 +46,7 @@ class Settings(Section):
     eegnet: EegnetSettings = _of_methods(EegnetSettings())
     glace: GlaceSettings = _of_methods(GlaceSettings())
     detect: Detect = Detect()
+    evaluate: Evaluate = Evaluate()
     statistics: Statistics = Statistics()
     synthetic: Synthetic = Synthetic()
     mapping: MappingOnly = MappingOnly()

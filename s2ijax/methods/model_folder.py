@@ -27,7 +27,7 @@ def save_model(
         shutil.rmtree(leftover, ignore_errors=True)
     checkpoints.save(scratch / "weights", weights)
     layout = jax.tree.map(lambda leaf: [leaf.dtype.name, *leaf.shape], weights)
-    contents = {"layout": layout, "sha256": _digest(weights)}
+    contents = {"layout": layout, "sha256": digest(weights)}
     write_json(scratch / "model.json", {"task": task, **description, "weights": contents})
     if path.exists():
         path.rename(old)
@@ -55,7 +55,7 @@ def load_model(path: Path, task: str) -> tuple[dict[str, Any], dict[str, Any]]:
             is_leaf=lambda node: isinstance(node, list),
         )
         weights = checkpoints.restore(path / "weights", like)
-        intact = _digest(weights) == contents["sha256"]
+        intact = digest(weights) == contents["sha256"]
     except (KeyError, IndexError, TypeError, ValueError) as error:
         raise damaged from error
     if not intact:
@@ -63,8 +63,8 @@ def load_model(path: Path, task: str) -> tuple[dict[str, Any], dict[str, Any]]:
     return description, weights
 
 
-def _digest(weights: Any) -> str:
-    digest = hashlib.sha256()
+def digest(weights: Any) -> str:
+    sha = hashlib.sha256()
     for leaf in jax.tree.leaves(weights):
-        digest.update(np.ascontiguousarray(leaf).tobytes())
-    return digest.hexdigest()
+        sha.update(np.ascontiguousarray(leaf).tobytes())
+    return sha.hexdigest()

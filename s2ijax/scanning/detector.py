@@ -1,10 +1,12 @@
 """A fitted method with its calibration and threshold: what `train` saves and `detect` runs."""
 
 import dataclasses
+import functools
 import math
 import os
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from jaxtyping import Float
@@ -61,6 +63,23 @@ class Detector:
     calibration: Calibration
     kind: str
     """What it was trained on: simulated, semi-synthetic or real data."""
+    tuned_on: tuple[str, ...] = ()
+    """A digest of each recording that it was tuned on, from which no signal can be recovered."""
+
+    @property
+    def settings(self) -> Settings:
+        """What it was trained with, and how recordings are to be read for it."""
+        return self.method.settings
+
+    @functools.cached_property
+    def fingerprint(self) -> str:
+        """The same for two detectors that give the same results, wherever they are stored."""
+        return model_folder.digest((repr(self.calibration).encode(), self.method.weights))[:16]
+
+    def configured(self, changes: Mapping[str, Any]) -> Self:
+        """The same detector, with changes to the settings that describe recordings or outputs."""
+        method = dataclasses.replace(self.method, settings=update(self.settings, changes))
+        return dataclasses.replace(self, method=method)
 
     def origin(self) -> str:
         return f"s2ijax {self.name}, trained on {self.kind} data"

@@ -21,6 +21,8 @@ IGNORE = (
     r"|wickets?|benign|small sharp|detect(or|ion) (on|off)|seizures?|sz|(?<!inter )ictal)\b"
 )
 AXES = ("trials", "channels", "time")
+RECORDING_KEYS = ("data.rename", "data.reference", "data.unit", "data.max_interpolated")
+"""The settings that describe a scalp recording, which every command that reads one accepts."""
 
 
 @dataclasses.dataclass(frozen=True)

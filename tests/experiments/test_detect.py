@@ -53,7 +53,7 @@ def test_the_outputs_agree_with_python_and_name_the_data_but_not_the_patient(mod
     assert stored.get_data("est-R1").argmax() == 26 * 200
 
     outputs = list((tmp_path / "out").iterdir())
-    assert len(outputs) == 4
+    assert len(outputs) == 5
     for content in (file.read_bytes() for file in outputs):
         assert b"simulated" in content and b"Doe_Jane" not in content
 
@@ -86,7 +86,11 @@ def test_names_order_reference_and_rate_change_no_event():
     events, _ = detect(spiking.detector(), other)
     assert events.onset.tolist() == usual.onset.tolist() == ONSETS
     for ours, theirs in zip(events.extras, usual.extras, strict=True):
-        assert ours == {**theirs, "probability": pytest.approx(theirs["probability"], abs=1e-3)}
+        close = {
+            "probability": pytest.approx(theirs["probability"], abs=1e-3),
+            "amplitude": pytest.approx(theirs["amplitude"], abs=0.5),
+        }
+        assert ours == theirs | close
 
 
 @pytest.mark.parametrize("date", [clinic.START, None])
@@ -114,7 +118,7 @@ def test_bad_files_and_taken_names_stop_no_other_and_overwrite_nothing(model, tm
     assert all(part in errors for part in ("broken.edf", "same outputs", "exists", "3 of the 5"))
     assert "Traceback" not in errors and marks.read_text() == "mine\n"
     assert onsets(out / "a_events.tsv") == onsets(out / "last_events.tsv") == ONSETS
-    assert len(list(out.iterdir())) == 9
+    assert len(list(out.iterdir())) == 11
 
 
 def test_a_scan_that_fails_leaves_no_output(model, tmp_path, monkeypatch):

@@ -3,12 +3,9 @@
 import dataclasses
 from typing import Any, Self
 
-import numpy as np
-from jaxtyping import Float
-
 from s2ijax.data.preprocessing.filtered_stream import Stream
 from s2ijax.scanning.detector import Detector
-from s2ijax.scanning.windows import SIDES, Peaks
+from s2ijax.scanning.findings import Findings
 
 LABEL = "IED"
 COLUMNS = {
@@ -16,42 +13,50 @@ COLUMNS = {
     "duration": "Always 0: an event is a point in time.",
     "trial_type": "An interictal epileptiform discharge, model-labelled.",
     "probability": "That it is a discharge, if discharges are as common as in the training data.",
-    "side": "Where the estimated intracranial discharge is larger: left, right or n/a.",
+    "side": "Where the model places the discharge: left, right, both or n/a.",
     "trained_on": "The model's training data: simulated, semi-synthetic or real.",
+    "electrode": "The scalp electrode at which the peak is largest, on an average reference.",
+    "amplitude": "The peak's height at that electrode, in µV. A surface-negative peak is negative.",
+    "depth": "Whether its source looks deep or cortical, or n/a if the model cannot tell.",
+    "focus": "The number of its focus in the summary file, or n/a if it belongs to none.",
 }
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Detections:
-    """Every candidate, and the threshold that makes some of them events."""
+    """What a detector found, and the threshold that makes some of the candidates events."""
 
     detector: Detector
-    peaks: Peaks
-    probability: Float[np.ndarray, " peaks"]
+    findings: Findings
     threshold: float
 
     @classmethod
-    def of(cls, peaks: Peaks, detector: Detector, threshold: float | None) -> Self:
-        own = detector.calibration
-        chosen = own.threshold if threshold is None else float(threshold)
-        return cls(detector, peaks, own.probability(peaks.score), chosen)
+    def of(cls, findings: Findings, detector: Detector, threshold: float | None) -> Self:
+        """With no `threshold`, the detector's own is taken."""
+        chosen = detector.calibration.threshold if threshold is None else float(threshold)
+        return cls(detector, findings, chosen)
 
-    @property
-    def onset(self) -> Float[np.ndarray, " peaks"]:
-        return (self.peaks.sample / self.detector.method.settings.data.sfreq).round(6)
+    def rows(self) -> list[dict[str, Any]]:
+        """The `COLUMNS` of each event, in time order. An event with no focus has None there."""
+        candidates = self.findings.candidates
+        kept = candidates.probability >= self.threshold
+        count = int(kept.sum())
+        columns = {
+            "onset": candidates.onset[kept].tolist(),
+            "duration": [0] * count,
+            "trial_type": [LABEL] * count,
+            "probability": candidates.probability[kept].tolist(),
+            "side": candidates.side[kept].tolist(),
+            "trained_on": [self.detector.kind] * count,
+            "electrode": candidates.electrode[kept].tolist(),
+            "amplitude": candidates.amplitude[kept].astype(float).round(1).tolist(),
+            "depth": candidates.depth[kept].tolist(),
+            "focus": [number or None for number in candidates.focus[kept].tolist()],
+        }
+        return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
-    def rows(self) -> list[tuple[Any, ...]]:
-        """The `COLUMNS` of each event, in time order."""
-        kept = self.probability >= self.threshold
-        columns = (
-            array[kept].tolist() for array in (self.onset, self.probability, self.peaks.side)
-        )
-        return [
-            (onset, 0, LABEL, probability, SIDES[side], self.detector.kind)
-            for onset, probability, side in zip(*columns, strict=True)
-        ]
-
-    def sidecar(self, stream: Stream, minutes: float) -> dict[str, Any]:
+    def sidecar(self) -> dict[str, Any]:
+        """The content of the JSON file beside the table."""
         return {
             **{name: {"Description": meaning} for name, meaning in COLUMNS.items()},
             "s2ijax": {
@@ -59,10 +64,23 @@ class Detections:
                 "trained_on": self.detector.kind,
                 "threshold": self.threshold,
                 "calibration": dataclasses.asdict(self.detector.calibration),
-                "minutes": minutes,
-                "notes": reading_notes(stream),
+                "minutes": self.findings.minutes,
+                "notes": reading_notes(self.findings.stream),
+                "set_aside": set_aside_rows(self.findings),
             },
         }
+
+
+def set_aside_rows(findings: Findings) -> list[dict[str, Any]]:
+    """Each stretch that was too noisy to judge. Its channel is None if all of them were."""
+    return [
+        {
+            "onset": round(stretch.onset, 3),
+            "duration": round(stretch.duration, 3),
+            "channel": stretch.channel or None,
+        }
+        for stretch in findings.set_aside
+    ]
 
 
 def reading_notes(stream: Stream) -> list[str]:

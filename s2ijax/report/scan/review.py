@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 from jaxtyping import Float
 
-from s2ijax.data.cohort import Signal
 from s2ijax.data.io.raw_source import Source
-from s2ijax.data.preprocessing.filtered_stream import Stream, cut_windows
+from s2ijax.data.preprocessing.filtered_stream import cut_windows
 from s2ijax.data.preprocessing.tiling import gaps, minutes
 from s2ijax.features.mirror import scalp_partners
 from s2ijax.report.page import TEMPLATES
@@ -27,14 +26,13 @@ _WARNINGS = {
 }
 
 
-def review_page(
-    name: str, found: Detections, stream: Stream, scanned: Signal, estimate: Source
-) -> str:
+def review_page(name: str, found: Detections, estimate: Source) -> str:
     """The HTML for one recording. `estimate` is its pseudo-intracranial file."""
-    settings = found.detector.method.settings
-    events = int(np.sum(found.probability >= found.threshold))
-    ranked = np.argsort(-found.peaks.score, kind="stable")[: events + max(events, _SPARE)]
-    samples = found.peaks.sample[ranked]
+    settings, candidates = found.detector.settings, found.findings.candidates
+    stream, scanned = found.findings.stream, found.findings.signal
+    events = int(np.sum(candidates.probability >= found.threshold))
+    ranked = np.argsort(-candidates.score, kind="stable")[: events + max(events, _SPARE)]
+    samples = np.rint(candidates.onset[ranked] * stream.sfreq).astype(int)
 
     n_times, traced = settings.data.n_times, samples[: settings.detect.review_traces]
     context = max(0, round((_SECONDS * stream.sfreq - n_times) / 2))
@@ -53,13 +51,13 @@ def review_page(
         "key": hashlib.sha256(repr((name, traces[:1])).encode()).hexdigest()[:16],
         "kind": found.detector.kind,
         "threshold": found.threshold,
-        "complete": len(ranked) == len(found.probability),
+        "complete": len(ranked) == len(candidates.probability),
         "duration": stream.duration,
         "minutes": minutes(scanned),
         "gaps": (np.array(lost) / stream.sfreq).tolist(),
-        "onset": found.onset[ranked].tolist(),
-        "probability": found.probability[ranked].tolist(),
-        "side": [SIDES[side] for side in found.peaks.side[ranked].tolist()],
+        "onset": candidates.onset[ranked].tolist(),
+        "probability": candidates.probability[ranked].tolist(),
+        "side": candidates.side[ranked].tolist(),
         "sfreq": stream.sfreq,
         "width": width,
         "peak": peak,

@@ -90,7 +90,7 @@ def test_names_order_reference_and_rate_change_no_event():
             "probability": pytest.approx(theirs["probability"], abs=1e-3),
             "amplitude": pytest.approx(theirs["amplitude"], abs=0.5),
         }
-        assert ours == theirs | close
+        assert ours == {**theirs, **close}
 
 
 @pytest.mark.parametrize("date", [clinic.START, None])

@@ -15,7 +15,7 @@ from tqdm import tqdm
 
 from s2ijax.config.data import RECORDING_KEYS
 from s2ijax.data.io.edf import read_edf
-from s2ijax.data.io.edf_writer import GAP, EdfWriter, Header, estimate_labels
+from s2ijax.data.io.edf_writer import GAP, EdfWriter, Header, Mark, estimate_labels
 from s2ijax.data.io.open_file import Readable
 from s2ijax.data.preprocessing.tiling import gaps
 from s2ijax.errors import InputError
@@ -141,11 +141,11 @@ def _configured(model: Model, threshold: float | None, changes: Mapping[str, Any
     return model.configured(changes)
 
 
-def _set_aside_marks(findings: Findings) -> list[tuple[float, float, str]]:
-    """Onset, duration and text. Only a stretch in which nothing was judged is BAD to MNE."""
+def _set_aside_marks(findings: Findings) -> list[Mark]:
+    """First the stretches in which nothing was judged, which alone are BAD to MNE."""
     return [
         (s.onset, s.duration, f"set_aside_{s.channel}" if s.channel else SET_ASIDE)
-        for s in findings.set_aside
+        for s in sorted(findings.set_aside, key=lambda stretch: bool(stretch.channel))
     ]
 
 
@@ -197,14 +197,20 @@ def _scan_to_edf(opened: Scan, path: Path) -> Findings:
         opened.detector.origin(),
         opened.stream.meas_date,
         gaps(opened.signal.spans, opened.length),
+        opened.stream.band,
     )
     with path.open("wb") as file:
         writer = EdfWriter(file, header)
         findings = _run(opened, writer.write)
-        writer.finish()
+        writer.finish(_set_aside_marks(findings))
     if writer.clipped:
         logger.warning(
             "%s: %d estimated values were clipped at %d µV in the EDF file.",
             *(opened.stream.source.name, writer.clipped, header.limit),
+        )
+    if writer.unmarked:
+        logger.warning(
+            "%s: the EDF file had no room to mark %d set-aside stretches. The summary has all.",
+            *(opened.stream.source.name, writer.unmarked),
         )
     return findings

@@ -5,7 +5,6 @@ import dataclasses
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-import jinja2
 import matplotlib.figure
 import matplotlib.style
 from matplotlib import ticker
@@ -14,6 +13,7 @@ from matplotlib.transforms import Bbox
 
 from s2ijax.files import read_json, replacing, write_text
 from s2ijax.report import style
+from s2ijax.report.html import TEMPLATES
 from s2ijax.report.table import Table
 
 KINDS = {
@@ -21,13 +21,6 @@ KINDS = {
     "semi-synthetic": "Real recordings were mixed with simulated ones. This is no clinical result.",
     "real": "Measured on the recordings that the run was given.",
 }
-TEMPLATES = jinja2.Environment(
-    loader=jinja2.PackageLoader("s2ijax.report"),
-    autoescape=True,
-    undefined=jinja2.StrictUndefined,
-    trim_blocks=True,
-    lstrip_blocks=True,
-)
 _DPI = 220
 _STAMP = 0.14
 """Inches under each figure for the kind of data."""

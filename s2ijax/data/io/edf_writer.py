@@ -6,7 +6,6 @@ show everything after one at the wrong time.
 
 import dataclasses
 import datetime
-import fractions
 import math
 from collections.abc import Sequence
 from typing import BinaryIO
@@ -17,9 +16,14 @@ from jaxtyping import Float
 from s2ijax.data.cohort import Spans
 
 GAP = "BAD_no_estimate"
+Mark = tuple[float, float, str]
+"""An annotation's onset and duration in seconds, and its text."""
+
 _FULL_SCALE = 32767
 _MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
-_STAMP_BYTES, _GAP_BYTES = 24, 64
+_STAMP_BYTES, _MARK_BYTES = 24, 64
+_SIGNAL_BYTES = 61440 - 4096
+"""The largest data record that the specification allows, less some room for annotations."""
 _RECORDS_AT_ONCE = 600
 
 
@@ -37,6 +41,8 @@ class Header:
     """What made the signals."""
     start: datetime.datetime | None
     gaps: Spans
+    band: tuple[float, float] | None = None
+    """The edges of the band-pass in Hz."""
 
 
 class EdfWriter:
@@ -45,29 +51,44 @@ class EdfWriter:
     def __init__(self, file: BinaryIO, header: Header) -> None:
         self.clipped = 0
         """How many values lay beyond the limit."""
+        self.unmarked = 0
+        """How many of the marks given to `finish` found no room."""
         self._file, self._header = file, header
-        rate = fractions.Fraction(header.sfreq).limit_denominator(1000)
-        self._samples, self._seconds = rate.numerator, rate.denominator
+        self._lag = header.start.microsecond / 1e6 if header.start else 0.0
+        self._samples, self._seconds = _record_shape(header.sfreq, len(header.labels))
         self._records, self._written = math.ceil(header.length / self._samples), 0
         # The last record is padded, which is one more stretch with no estimate.
         end, self._gaps = self._records * self._samples, list(header.gaps)
         if end > header.length:
             open_ended = self._gaps and self._gaps[-1][1] == header.length
             self._gaps.append((self._gaps.pop()[0] if open_ended else header.length, end))
-        self._gaps_each = math.ceil(len(self._gaps) / self._records)
-        self._text_bytes = _STAMP_BYTES + _GAP_BYTES * self._gaps_each
+        # A record has room for its share of the gaps, and for one more mark.
+        self._marks_each = math.ceil(len(self._gaps) / self._records) + 1
+        self._text_bytes = _STAMP_BYTES + _MARK_BYTES * self._marks_each
         self._pending = np.zeros((len(header.labels), 0), "<i2")
-        file.write(self._head())
+        self._head_bytes = file.write(self._head())
 
     def write(self, start: int, values: Float[np.ndarray, "channels time"]) -> None:
         """Add µV from sample `start` on. Any samples that were skipped are zero."""
         self._skip_to(start)
-        digital = np.rint(values * (_FULL_SCALE / self._header.limit))
-        self.clipped += int(np.count_nonzero(np.abs(digital) > _FULL_SCALE))
-        self._append(np.clip(digital, -_FULL_SCALE, _FULL_SCALE).astype("<i2"))
+        digital = values * (_FULL_SCALE / self._header.limit)
+        np.rint(digital, out=digital)
+        if max(digital.max(initial=0), -digital.min(initial=0)) > _FULL_SCALE:
+            self.clipped += int(np.count_nonzero(np.abs(digital) > _FULL_SCALE))
+            digital = np.clip(digital, -_FULL_SCALE, _FULL_SCALE)
+        self._append(digital.astype("<i2"))
 
-    def finish(self) -> None:
+    def finish(self, marks: Sequence[Mark] = ()) -> None:
+        """Complete the last record, and annotate the gaps and as many of `marks` as fit."""
         self._skip_to(self._records * self._samples)
+        sfreq, room = self._header.sfreq, self._records * self._marks_each
+        every = [(low / sfreq, (high - low) / sfreq, GAP) for low, high in self._gaps] + [*marks]
+        self.unmarked = max(len(every) - room, 0)
+        kept = sorted(every[:room])
+        record_bytes = 2 * len(self._pending) * self._samples + self._text_bytes
+        for record, first in enumerate(range(0, len(kept), self._marks_each)):
+            self._file.seek(self._head_bytes + (record + 1) * record_bytes - self._text_bytes)
+            self._file.write(self._annotations(record, kept[first : first + self._marks_each]))
 
     def _skip_to(self, sample: int) -> None:
         while missing := sample - self._written * self._samples - self._pending.shape[1]:
@@ -75,38 +96,40 @@ class EdfWriter:
             self._append(np.zeros((len(self._pending), count), "<i2"))
 
     def _append(self, digital: np.ndarray) -> None:
-        self._pending = np.hstack([self._pending, digital])
-        while self._pending.shape[1] >= self._samples:
-            self._file.write(self._pending[:, : self._samples].tobytes() + self._annotations())
-            self._pending = self._pending[:, self._samples :]
-            self._written += 1
+        pending = np.hstack([self._pending, digital])
+        count = pending.shape[1] // self._samples
+        whole, self._pending = np.hsplit(pending, [count * self._samples])
+        if count:
+            signals = whole.reshape(len(whole), count, -1).swapaxes(0, 1).reshape(count, -1)
+            stamps = b"".join(self._annotations(self._written + i) for i in range(count))
+            texts = np.frombuffer(stamps, "<i2").reshape(count, -1)
+            self._file.write(np.hstack([signals, texts]).tobytes())
+            self._written += count
 
-    def _annotations(self) -> bytes:
-        """The next record's start time, and its share of the list of gaps."""
-        sfreq, start = self._header.sfreq, self._header.start
-        lag = start.microsecond / 1e6 if start else 0.0
-        text = f"+{_decimal(lag + self._written * self._seconds)}\x14\x14\0"
-        first = self._written * self._gaps_each
-        for low, high in self._gaps[first : first + self._gaps_each]:
-            onset, duration = _decimal(lag + low / sfreq), _decimal((high - low) / sfreq)
-            text += f"+{onset}\x15{duration}\x14{GAP}\x14\0"
-        return text.encode().ljust(self._text_bytes, b"\0")
+    def _annotations(self, record: int, marks: Sequence[Mark] = ()) -> bytes:
+        """A record's start time, then some marks, which may lie anywhere in the file."""
+        text = f"+{_decimal(self._lag + record * self._seconds)}\x14\x14\0"
+        for onset, duration, label in marks:
+            text += f"+{_decimal(self._lag + onset)}\x15{_decimal(duration)}\x14{label:.30}\x14\0"
+        return text.encode("ascii", "replace").ljust(self._text_bytes, b"\0")
 
     def _head(self) -> bytes:
         header, count = self._header, len(self._header.labels) + 1
         start = header.start or datetime.datetime(1985, 1, 1)
-        dated = header.start and 1985 <= start.year <= 2084
-        day = f"{start.day:02}-{_MONTHS[start.month - 1]}-{start.year}" if dated else "X"
+        day = f"{start.day:02}-{_MONTHS[start.month - 1]}-{start.year:04}" if header.start else "X"
+        # Two digits stand for 1985 to 2084. For any other year EDF+ has the letters themselves.
+        year = f"{start:%y}" if 1985 <= start.year <= 2084 else "yy"
+        band = "HP:{:g}Hz LP:{:g}Hz".format(*header.band) if header.band else ""
         fields: list[tuple[int, object]] = [
             (8, 0),
             (80, "X X X X"),
             (80, f"Startdate {day} X X {header.origin.replace(',', '').replace(' ', '_')}"),
-            (8, f"{start:%d.%m.%y}" if dated else "01.01.85"),
+            (8, f"{start:%d.%m}.{year}"),
             (8, f"{start:%H.%M.%S}"),
             (8, 256 * (count + 1)),
             (44, "EDF+C"),
             (8, self._records),
-            (8, self._seconds),
+            (8, _decimal(self._seconds)),
             (4, count),
             *((16, label) for label in (*header.labels, "EDF Annotations")),
         ]
@@ -117,12 +140,26 @@ class EdfWriter:
             (8, header.limit, 1),
             (8, -_FULL_SCALE, -32768),
             (8, _FULL_SCALE, 32767),
-            (80, "", ""),
+            (80, band, ""),
             (8, self._samples, self._text_bytes // 2),
             (32, "", ""),
         ):
             fields += [(width, signals)] * (count - 1) + [(width, annotations)]
         return "".join(f"{v!s:<{w}.{w}}" for w, v in fields).encode("ascii", "replace")
+
+
+def _record_shape(sfreq: float, channels: int) -> tuple[int, float]:
+    """The samples and seconds in a data record.
+
+    The header gives the seconds in eight characters. Among the records that are small enough, this
+    is the one whose rate they state most exactly, and then the one nearest to a second.
+    """
+    most = min(_SIGNAL_BYTES // (2 * channels), math.floor(9.99 * sfreq))
+    samples = np.arange(1, max(most, 1) + 1)
+    seconds = (samples / sfreq).round(6)
+    error = np.abs(seconds * sfreq / samples - 1).round(12)
+    best = np.lexsort((np.abs(np.log(seconds)), error))[0]
+    return int(samples[best]), float(seconds[best])
 
 
 def _decimal(seconds: float) -> str:

@@ -11,7 +11,7 @@ from s2ijax.data.io.raw_source import Source
 from s2ijax.data.preprocessing.filtered_stream import cut_windows
 from s2ijax.data.preprocessing.tiling import gaps, minutes
 from s2ijax.features.mirror import scalp_partners
-from s2ijax.report.page import TEMPLATES
+from s2ijax.report.html import TEMPLATES
 from s2ijax.report.scan.events_tsv import Detections, reading_notes
 from s2ijax.scanning.windows import SIDES, contact_sides
 

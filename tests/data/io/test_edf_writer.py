@@ -10,13 +10,14 @@ from s2ijax.data.io.edf_writer import GAP, EdfWriter, Header, estimate_labels
 START = datetime.datetime(2021, 3, 4, 10, 0, 5, 250_000, tzinfo=datetime.UTC)
 
 
-def write(path, values, stretches, gaps=(), sfreq=200.0, start=START):
-    header = Header(["est-R1", "est-L1"], sfreq, values.shape[1], 512, "a test", start, gaps)
+def write(path, values, stretches, gaps=(), sfreq=200.0, start=START, marks=()):
+    labels = [f"est-{row}" for row in range(len(values))]
+    header = Header(labels, sfreq, values.shape[1], 512, "a test", start, gaps, (0.5, 30))
     with path.open("wb") as file:
         writer = EdfWriter(file, header)
         for low, high in stretches:
             writer.write(low, values[:, low:high])
-        writer.finish()
+        writer.finish(marks)
     return writer
 
 
@@ -42,10 +43,42 @@ def test_the_header_has_the_start_and_no_patient(tmp_path):
     assert edf.signals[0].transducer_type == "Estimate from scalp EEG: a test"
 
 
-@pytest.mark.parametrize("start", [None, START.replace(year=1920)])
-def test_a_date_that_edf_cannot_hold_is_left_out(tmp_path, start):
+@pytest.mark.parametrize(
+    ("start", "short", "full"),
+    [
+        (None, b"01.01.85", b"X"),
+        (START, b"04.03.21", b"04-MAR-2021"),
+        (START.replace(year=1920), b"04.03.yy", b"04-MAR-1920"),
+        (START.replace(year=2150), b"04.03.yy", b"04-MAR-2150"),
+    ],
+)
+def test_dates_are_written_as_edf_plus_says(tmp_path, start, short, full):
     write(tmp_path / "a.edf", np.ones((2, 400)), [(0, 400)], start=start)
-    assert edfio.read_edf(tmp_path / "a.edf").local_recording_identification[:12] == "Startdate X "
+    head = (tmp_path / "a.edf").read_bytes()
+    assert (head[168:176], head[88:168].split()[1]) == (short, full)
+    if start:
+        read = mne.io.read_raw_edf(tmp_path / "a.edf", verbose="error").info["meas_date"]
+        assert read == start.replace(microsecond=0)
+
+
+@pytest.mark.parametrize(("sfreq", "channels"), [(173.61, 12), (499.907, 12), (2048.0, 64)])
+def test_records_keep_to_the_size_limit_and_the_rate(tmp_path, sfreq, channels):
+    write(tmp_path / "a.edf", np.ones((channels, 9000)), [(0, 9000)], sfreq=sfreq)
+    content = (tmp_path / "a.edf").read_bytes()
+    assert (len(content) - int(content[184:192])) / int(content[236:244]) <= 61440
+    info = mne.io.read_raw_edf(tmp_path / "a.edf", verbose="error").info
+    assert info["sfreq"] == pytest.approx(sfreq, rel=1e-8)
+    assert (info["highpass"], info["lowpass"]) == (0.5, 30)
+    assert edfio.read_edf(tmp_path / "a.edf").is_continuous
+
+
+def test_marks_known_only_at_the_end_are_annotated_while_there_is_room(tmp_path):
+    values = np.random.default_rng(0).normal(0, 50, (2, 600))
+    marks = [(2.0, 0.5, "BAD_late"), (0.25, 1.0, "early"), (1.0, 1.0, "third"), (0.0, 1.0, "over")]
+    assert write(tmp_path / "a.edf", values, [(0, 600)], marks=marks).unmarked == 1
+    edf = edfio.read_edf(tmp_path / "a.edf")
+    assert [tuple(annotation) for annotation in edf.annotations] == sorted(marks[:3])
+    np.testing.assert_allclose([signal.data for signal in edf.signals], values, atol=0.008)
 
 
 def test_more_gaps_than_records_are_all_annotated(tmp_path):

@@ -21,16 +21,16 @@ def get_config(variant: str = "") -> ConfigDict:
         "infomax",
     )
     config.data.sfreq = 256.0
-    own = config.clustering
+    clustering = config.clustering
     if variant == "quick":
         config.methods = ("conv_autoencoder", "infomax")
-        own.update(simulated_people=12, folds=2, map_epochs=100)
-        own.conv_autoencoder.update(steps=60, round_steps=20, batch_size=16)
-        own.infomax.update(steps=40, round_steps=20, batch_size=16, seconds=1.0)
-        own.grid.update(rates=(100.0,), decays=(1.0,), steps=40)
+        clustering.update(simulated_people=12, folds=2, map_epochs=100)
+        clustering.conv_autoencoder.update(steps=60, round_steps=20, batch_size=16)
+        clustering.infomax.update(steps=40, round_steps=20, batch_size=16, seconds=1.0)
+        clustering.grid.update(rates=(100.0,), decays=(1.0,), steps=40)
     if variant == "wide":
         config.methods = ("infomax",)
-        own.update(channels=("all",), joint=True)
-        own.infomax.code = 64
-        own.grid.rates = ()
+        clustering.update(channels=("all",), joint=True)
+        clustering.infomax.code = 64
+        clustering.grid.rates = ()
     return config

@@ -41,6 +41,8 @@ class PersonExcerpt:
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class People:
+    """Everyone in a run, with their group and their signal."""
+
     names: tuple[str, ...]
     labels: Int[np.ndarray, " people"]
     """0 for a control."""
@@ -55,8 +57,8 @@ class People:
         """The rows of the named channels, each once. T3 is T7, and `all` is every channel."""
         if ALL in names:
             return list(range(len(self.ch_names)))
-        own = [_site(name) for name in self.ch_names]
-        return list(dict.fromkeys(own.index(_site(name)) for name in names))
+        sites = [_site(name) for name in self.ch_names]
+        return list(dict.fromkeys(sites.index(_site(name)) for name in names))
 
     def fingerprint(self) -> str:
         described = (self.names, self.labels.tolist(), self.ch_names)
@@ -68,7 +70,16 @@ class People:
 
 
 def load_people(data: Data, settings: Clustering, wanted: Sequence[str]) -> People:
-    """The `wanted` channels and each electrode that all recordings have, not re-referenced."""
+    """Read or simulate the people, leaving each signal on the reference that it has.
+
+    Args:
+        data: Where the recordings are, and their rate and band. An empty path simulates them.
+        settings: The names of the groups, and the most signal to take from a person.
+        wanted: The channels that the networks need.
+
+    Returns:
+        The people, with the `wanted` channels and every electrode that all recordings have.
+    """
     kind = cohort_kind(data)
     if not data.path:
         count = settings.simulated_people
@@ -92,13 +103,15 @@ def load_people(data: Data, settings: Clustering, wanted: Sequence[str]) -> Peop
             {file.relative_to(folder).as_posix(): _opened(file) for file in person.files}
             for person in roster.participants
         ]
-    ch_names = _channels((source for own in sources for source in own.values()), wanted, data)
+    ch_names = _channels(
+        (source for recordings in sources for source in recordings.values()), wanted, data
+    )
     excerpts = []
-    for person, own in enumerate(sources):
-        streams = [open_signal(source, ch_names, data) for source in own.values()]
+    for person, recordings in enumerate(sources):
+        streams = [open_signal(source, ch_names, data) for source in recordings.values()]
         notes += [note for stream in streams for note in stream.notes]
         chosen = _spread([stream.spans for stream in streams], settings.max_seconds, data.sfreq)
-        for recording, stream, spans in zip(own, streams, chosen, strict=True):
+        for recording, stream, spans in zip(recordings, streams, chosen, strict=True):
             if spans:
                 signal = np.hstack([stream.read(*span) for span in spans])
                 excerpts.append(PersonExcerpt(person, recording, signal, tuple(spans)))
@@ -119,7 +132,9 @@ def _channels(sources: Iterable[Source], wanted: Sequence[str], data: Data) -> t
     found = (
         channel_names.find_electrodes(channel_names.identify(s, data.rename))[0] for s in sources
     )
-    shared = set.intersection(*({e for e in own if len(own[e]) == 1} for own in found))
+    shared = set.intersection(
+        *({e for e in electrodes if len(electrodes[e]) == 1} for electrodes in found)
+    )
     names = [channel_names.montage_names().get(e, e.upper()) for e in sorted(shared)]
     by_site = {_site(name): name for name in (*wanted, *names) if name != ALL}
     if not by_site:
@@ -146,8 +161,11 @@ def _spread(
     longest = max(stop - start for _, (start, stop) in blocks)
     blocks = [(index, span) for index, span in blocks if 2 * (span[1] - span[0]) >= longest]
     count = min(len(blocks), max(1, int(seconds * sfreq / longest)))
+    # Of `count` equal stretches of the list, each gives its middle block.
     kept = [blocks[(2 * n + 1) * len(blocks) // (2 * count)] for n in range(count)]
-    return [[span for index, span in kept if index == own] for own in range(len(recordings))]
+    return [
+        [span for index, span in kept if index == recording] for recording in range(len(recordings))
+    ]
 
 
 def _simulated(number: int, epilepsy: bool) -> Source:

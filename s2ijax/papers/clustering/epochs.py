@@ -34,7 +34,17 @@ class Epochs:
 
 
 def cut_epochs(people: People, channels: Sequence[str], n_times: int, scaling: str) -> Epochs:
-    """Scale each recording's channels on their own, then cut epochs that cross no gap."""
+    """Scale each recording's channels on their own, then cut epochs that cross no gap.
+
+    Args:
+        people: The recordings.
+        channels: The names of the channels to keep.
+        n_times: Samples in an epoch. Successive epochs overlap by half.
+        scaling: A key of `SCALINGS`.
+
+    Returns:
+        Everyone's epochs.
+    """
     picks = people.picks(channels)
     signal, rows, offset = [], [], 0
     for index, excerpt in enumerate(people.excerpts):
@@ -65,7 +75,7 @@ def person_band_powers(people: People) -> Float[np.ndarray, "people channels ban
             if count := stretch.shape[1] // n_times:
                 epochs = stretch[:, : count * n_times].reshape(len(stretch), count, n_times)
                 powers[excerpt.person].append(log_band_powers(epochs, people.sfreq))
-    for name, own in zip(people.names, powers, strict=True):
-        if not own:
+    for name, stretches in zip(people.names, powers, strict=True):
+        if not stretches:
             raise InputError(f"{name} has no unbroken 2 s of signal. Leave the person out.")
-    return np.array([np.concatenate(own, axis=1).mean(axis=1) for own in powers])
+    return np.array([np.concatenate(stretches, axis=1).mean(axis=1) for stretches in powers])

@@ -16,7 +16,7 @@ from s2ijax.evaluation import results
 from s2ijax.evaluation.group_kfold import RowFold, kfold
 from s2ijax.evaluation.training_history import store_networks
 from s2ijax.experiments.workdir import Workdir
-from s2ijax.files import write_json
+from s2ijax.files import write_arrays, write_json
 from s2ijax.methods.arrays import generator
 from s2ijax.papers.clustering import scoring
 from s2ijax.papers.clustering.dataset import ALL, People, load_people
@@ -49,25 +49,32 @@ METHODS = {
 
 
 def run(settings: Settings, workdir: Workdir) -> None:
+    """Train and score each method, and write the result files into the workdir."""
     _check(settings)
-    own = settings.clustering
-    wanted = [name for m in settings.methods for name in getattr(own, METHODS[m].channels)]
-    people = load_people(settings.data, own, [*own.channels, *wanted])
-    # Each network chooses its own people to stop on, so only a fold's test people matter.
-    folds = kfold(people.labels, np.arange(len(people.names)), own.folds, 0.2, settings.seed)
-    embedders = {
-        method: _embedder(METHODS[method], people, settings) for method in settings.methods
-    }
+    clustering = settings.clustering
+    designs = {method: METHODS[method] for method in settings.methods}
+    wanted = [name for design in designs.values() for name in getattr(clustering, design.channels)]
+    people = load_people(settings.data, clustering, [*clustering.channels, *wanted])
+    # Only each fold's test people are used: `_split` chooses the validation people again.
+    folds = kfold(people.labels, np.arange(len(people.names)), clustering.folds, 0.2, settings.seed)
+    embedders = {name: _embedder(design, people, settings) for name, design in designs.items()}
     powers = person_band_powers(people)
     workdir.bind(people.fingerprint(), people.kind, people.notes)
 
     baselines = {BASELINE: powers}
-    if len(picks := people.picks(own.channels)) < len(people.ch_names):
+    if len(picks := people.picks(clustering.channels)) < len(people.ch_names):
         baselines[f"{BASELINE}_same_channels"] = powers[:, picks]
     for name, values in baselines.items():
         features = values.reshape(len(values), -1)
         figures = (
-            (fold, {"probability": probe(features, people.labels, fold.test, own.probe_penalty)})
+            (
+                fold,
+                {
+                    "probability": probe(
+                        features, people.labels, fold.test, clustering.probe_penalty
+                    )
+                },
+            )
             for fold in folds
         )
         results.store(workdir.path, PROTOCOL, name, scoring.evaluation(people, figures))
@@ -83,6 +90,7 @@ def run(settings: Settings, workdir: Workdir) -> None:
 
 
 def draw(folder: Path) -> None:
+    """Make the report from a run's result files."""
     write_page(clustering_page(folder), folder)
 
 
@@ -97,8 +105,8 @@ def _check(settings: Settings) -> None:
 
 
 def _embedder(design: Design, people: People, settings: Settings) -> Embedder:
-    own = settings.clustering
-    network: Embedding = getattr(own, design.network)
+    clustering = settings.clustering
+    network: Embedding = getattr(clustering, design.network)
     n_times = round(network.seconds * people.sfreq)
     if n_times % POOLING or not n_times:
         raise InputError(
@@ -106,8 +114,8 @@ def _embedder(design: Design, people: People, settings: Settings) -> Embedder:
             f"{people.sfreq:g} Hz. The encoder needs a multiple of {POOLING}: change it, or "
             "config.data.sfreq."
         )
-    epochs = cut_epochs(people, getattr(own, design.channels), n_times, own.scaling)
-    return Embedder(network, epochs, own.joint, settings.seed)
+    epochs = cut_epochs(people, getattr(clustering, design.channels), n_times, clustering.scaling)
+    return Embedder(network, epochs, clustering.joint, settings.seed)
 
 
 def _split(fold: RowFold, labels: np.ndarray, controls_only: bool, embedder: Embedder) -> Split:
@@ -121,22 +129,13 @@ def _split(fold: RowFold, labels: np.ndarray, controls_only: bool, embedder: Emb
 def _run_method(
     method: str, embedder: Embedder, people: People, folds: Sequence[RowFold], workdir: Workdir
 ) -> None:
-    own, epochs, labels = workdir.settings.clustering, embedder.epochs, people.labels
+    clustering, epochs, labels = workdir.settings.clustering, embedder.epochs, people.labels
     splits = {f.name: _split(f, labels, METHODS[method].controls_only, embedder) for f in folds}
     trainer = dataclasses.replace(workdir.trainer, fitted={})
     fitted = embedder.fit(method, splits, trainer)
     store_networks(workdir.path, PROTOCOL, trainer)
-    if method == "infomax" and own.grid.rates:
-        points = [
-            {
-                **{"learning_rate": rate, "decay": decay, "diverged": point.diverged},
-                "loss": None if point.diverged else point.curves["loss"].min(),
-            }
-            for (rate, decay), point in embedder.sweep(
-                own.grid, splits[folds[0].name], trainer
-            ).items()
-        ]
-        write_json(workdir.path / "grid.json", {"kind": people.kind, "points": points})
+    if method == "infomax" and clustering.grid.rates:
+        _run_grid(embedder, people, folds[0], splits[folds[0].name], workdir)
 
     logger.info("%s: embedding %d epochs, trained and untrained", method, len(epochs.start))
     trained, untrained = [], []
@@ -144,17 +143,41 @@ def _run_method(
     at_random = embedder.embed(embedder.untrained(), apart)
     for fold, network in zip(folds, fitted, strict=True):
         rows = scoring.rows_needed(epochs, fold)
-        shared = epochs, labels, fold, own.probe_penalty, embedder.seed
+        shared = epochs, labels, fold, clustering.probe_penalty, embedder.seed
         trained.append(scoring.score_fold(embedder.embed(network.variables, rows), rows, *shared))
         untrained.append(scoring.score_fold(at_random, apart, *shared))
     scoring.write_embeddings(workdir.path / "embeddings" / f"{method}.tsv", people, epochs, trained)
 
-    arrays = scoring.illustrations(embedder, fitted[0].variables, people, folds[0], own.map_epochs)
-    channels = getattr(own, METHODS[method].channels)
+    arrays = scoring.illustrations(
+        embedder, fitted[0].variables, people, folds[0], clustering.map_epochs
+    )
+    channels = getattr(clustering, METHODS[method].channels)
     arrays["channel"] = np.array(people.ch_names[0] if ALL in channels else channels[0])
     for name, tested, extra in ((f"{method}_untrained", untrained, {}), (method, trained, arrays)):
         figures = ((each.fold, each.figures) for each in tested)
         results.store(workdir.path, PROTOCOL, name, scoring.evaluation(people, figures, extra))
+
+
+def _run_grid(
+    embedder: Embedder, people: People, fold: RowFold, split: Split, workdir: Workdir
+) -> None:
+    """Train Deep InfoMax at each learning rate and decay, and map the epochs under each."""
+    clustering = workdir.settings.clustering
+    networks = embedder.sweep(clustering.grid, split, workdir.trainer)
+    points = [
+        {
+            "learning_rate": rate,
+            "decay": decay,
+            "diverged": network.diverged,
+            "loss": None if network.diverged else network.curves["loss"].min(),
+        }
+        for (rate, decay), network in networks.items()
+    ]
+    trained = {point: net.variables for point, net in networks.items() if not net.diverged}
+    logger.info("infomax: t-SNE maps of the %d grid point(s) that trained", len(trained))
+    maps = scoring.grid_maps(embedder, trained, people, fold, clustering.map_epochs)
+    write_arrays(workdir.path / "grid.npz", maps)
+    write_json(workdir.path / "grid.json", {"kind": people.kind, "points": points})
 
 
 def _publish(folder: Path, kind: str) -> None:

@@ -16,16 +16,22 @@ Scores = Float[Array, "codes epochs places"]
 _KERNEL = 5
 _CRITIC_WIDTH = 64
 _INPUT_GAIN = 12**0.5
-"""Gives a uniform input unit variance."""
+"""This gives an input that is uniform on [0, 1] a variance of 1."""
 
 
 class Encoder(nn.Module):
-    """Four blocks of convolution, ReLU and pooling by two, then a dense layer."""
+    """Four blocks of convolution, ReLU and pooling by two, then a dense layer.
+
+    Attributes:
+        outputs: Units of the dense layer.
+        precision: The type of the inputs of matrix products.
+        average: Give the dense layer the last map's mean over time, so that the code does not say
+            when anything happened.
+    """
 
     outputs: int
     precision: str = "float32"
     average: bool = False
-    """The dense layer sees the map's mean over time, and so not when anything happened."""
 
     @nn.compact
     def __call__(self, x: Batch) -> tuple[Float[Array, "batch outputs"], FeatureMap]:
@@ -39,7 +45,12 @@ class Encoder(nn.Module):
 
 
 class UpConv(nn.Module):
-    """A transposed convolution of size and stride two, which is one matrix product."""
+    """A transposed convolution of size and stride two, which is one matrix product.
+
+    Attributes:
+        features: Output maps, each twice as long as the input.
+        precision: The type of the inputs of matrix products.
+    """
 
     features: int
     precision: str = "float32"
@@ -53,7 +64,12 @@ class UpConv(nn.Module):
 
 
 class OutputConv(nn.Module):
-    """A convolution from many maps to few: it shifts its products, not its much larger input."""
+    """A convolution from many maps to few: it shifts its products, not its much larger input.
+
+    Attributes:
+        features: Output maps, one for each channel of the epoch.
+        precision: The type of the inputs of matrix products.
+    """
 
     features: int
     precision: str = "float32"
@@ -71,7 +87,12 @@ class OutputConv(nn.Module):
 
 
 class ConvAutoencoder(nn.Module):
-    """The convolutional autoencoder of the thesis's section 2.3."""
+    """The convolutional autoencoder of the thesis's section 2.3.
+
+    Attributes:
+        code: Values in an epoch's code.
+        precision: The type of the inputs of matrix products.
+    """
 
     code: int = 16
     precision: str = "float32"
@@ -87,7 +108,11 @@ class ConvAutoencoder(nn.Module):
 
 
 class Critic(nn.Module):
-    """Scores every code against every place of every epoch, by a dot product of projections."""
+    """Scores every code against every place of every epoch, by a dot product of projections.
+
+    Attributes:
+        precision: The type of the inputs of the projections.
+    """
 
     precision: str = "float32"
 
@@ -101,7 +126,15 @@ class Critic(nn.Module):
 
 
 class DeepInfomax(nn.Module):
-    """Deep InfoMax (section 2.4), with a Gaussian code and the autoencoder's convolutions."""
+    """Deep InfoMax (the thesis's section 2.4), with a Gaussian code.
+
+    Its encoder has the autoencoder's convolutions. One critic scores a code against an epoch's
+    whole feature map, and another against each place in that map.
+
+    Attributes:
+        code: Values in an epoch's code.
+        precision: The type of the inputs of matrix products.
+    """
 
     code: int = 16
     precision: str = "float32"
@@ -125,9 +158,18 @@ class DeepInfomax(nn.Module):
 
 
 def information(scores: Scores, estimator: str) -> Scalar:
-    """An estimate of mutual information, averaged over places (section 1.7).
+    """An estimate of mutual information, averaged over places (the thesis's section 1.7).
 
-    `dv` and `nce` are in nats. `jsd` runs from -2 ln 2, for independence, to 0.
+    Args:
+        scores: A critic's score for each code against each place of each epoch.
+        estimator: `jsd` (Jensen-Shannon), `dv` (Donsker-Varadhan) or `nce` (noise-contrastive).
+
+    Returns:
+        For `dv` and `nce`, a lower bound in nats. `jsd` runs from -2 ln 2, for independence, to 0.
+
+    Example:
+        >>> round(float(information(jnp.zeros((4, 4, 1)), "jsd")), 3)
+        -1.386
     """
     count = len(scores)
     true = jnp.einsum("ccp->cp", scores)

@@ -35,7 +35,15 @@ class Roster:
 
 
 def find_participants(folder: Path, settings: Clustering) -> Roster:
-    """From a participants table, or else from `epilepsy` and `no_epilepsy` folders."""
+    """Find the people from a participants table, or else from their groups' folders.
+
+    Args:
+        folder: Holds the table, or Temple's `epilepsy` and `no_epilepsy` folders.
+        settings: The table's column of groups, and the name of the controls.
+
+    Returns:
+        The people with their files, and notes on whoever was left out.
+    """
     if not folder.is_dir():
         raise InputError(f"{folder} is not a folder. Set config.data.path to one of recordings.")
     files = _recordings(folder)
@@ -99,23 +107,25 @@ def _from_table(
     for file in files:
         if file not in owners and (name := _owner(file.relative_to(path.parent), unfiled)):
             owners[file] = name
-    own = defaultdict(list)
+    files_of = defaultdict(list)
     for file in sorted(filter(Path.is_file, owners)):
-        own[owners[file]].append(file)
-    if not own:
+        files_of[owners[file]].append(file)
+    if not files_of:
         raise InputError(
             f"No recording in {path.parent} is named after a person in {path.name}. Name each file "
             "or its folder by the id, as in sub-01.edf or sub-01_rest.edf, or add a column 'file'."
         )
     left_out = {
-        "people with no recording": [name for name in groups if name not in own],
-        f"people with no {column}": [name for name in own if not groups[name]],
-        "files that do not exist": [f.name for f in owners if owners[f] in own and not f.is_file()],
+        "people with no recording": [name for name in groups if name not in files_of],
+        f"people with no {column}": [name for name in files_of if not groups[name]],
+        "files that do not exist": [
+            f.name for f in owners if owners[f] in files_of and not f.is_file()
+        ],
     }
     notes = [
         f"{path}: left out {what}: {_some(names)}." for what, names in left_out.items() if names
     ]
-    return [Participant(n, groups[n], tuple(own[n])) for n in own if groups[n]], notes
+    return [Participant(n, groups[n], tuple(files_of[n])) for n in files_of if groups[n]], notes
 
 
 def _owner(file: Path, names: set[str]) -> str:
@@ -141,7 +151,7 @@ def _check_folders(file: Path, name: str, names: set[str]) -> None:
 
 def _from_folders(folder: Path, files: list[Path]) -> list[Participant]:
     groups: dict[str, str] = {}
-    own = defaultdict(list)
+    files_of = defaultdict(list)
     for file in files:
         parts = file.relative_to(folder).parts
         marked = [
@@ -159,13 +169,13 @@ def _from_folders(folder: Path, files: list[Path]) -> list[Participant]:
                 f"{folder} has {name} under both epilepsy and no_epilepsy. Remove one, or rename "
                 "it if they are two people."
             )
-        own[name].append(file)
-    if not own:
+        files_of[name].append(file)
+    if not files_of:
         raise InputError(
             f"{folder} has neither a participants table nor recordings in folders named epilepsy "
             "and no_epilepsy. Add participants.tsv, with the columns participant_id and group."
         )
-    return [Participant(name, groups[name], tuple(own[name])) for name in own]
+    return [Participant(name, groups[name], tuple(files_of[name])) for name in files_of]
 
 
 def _groups(where: Path, groups: list[str], settings: Clustering) -> tuple[str, str]:

@@ -7,8 +7,8 @@ from typing import Any
 from s2ijax.evaluation.results import Evaluation, load_evaluations
 from s2ijax.evaluation.statistics import Interval
 from s2ijax.evaluation.training_history import load_networks
-from s2ijax.files import read_json
-from s2ijax.papers.clustering import figures as figures
+from s2ijax.files import read_arrays, read_json
+from s2ijax.papers.clustering import figures
 from s2ijax.papers.clustering.scoring import BASELINE
 from s2ijax.report.learning_curves import learning_curves
 from s2ijax.report.page import Block, Figure, Page, PageSection
@@ -31,6 +31,7 @@ def _table(entries: Entries, name: str, title: str, columns: dict[str, str], cap
 
 
 def scores_table(folder: Path) -> Table:
+    """Each method's AUCs, from a run's `results.json`."""
     results = read_json(folder / "results.json")["kfold"]
     return _table(
         results,
@@ -45,24 +46,25 @@ def scores_table(folder: Path) -> Table:
         "0.5 is chance. A probe is a logistic regression on each person's mean and spread of the "
         "features, or on log band powers. The anomaly score is the reconstruction error, or for "
         "infomax the distance from the controls' codes; under 0.5, the patients look more ordinary "
-        "than the controls. Intervals resample the people, not the training.",
+        "than the controls. The intervals leave out the effect of the seed.",
     )
 
 
 def clustering_page(folder: Path) -> Page:
+    """The report, from a run's result files."""
     results = read_json(folder / "results.json")["kfold"]
     stored = load_evaluations(folder)["kfold"]
-    networks = {name: own for name, own in stored.items() if "epochs" in own.arrays}
+    networks = {name: result for name, result in stored.items() if "epochs" in result.arrays}
     sfreq = read_json(folder / "config.json")["config"]["data"]["sfreq"]
     follows = _table(
         results,
         "clusters",
         "What the clusters follow",
         {"The person": "follows_person", "The group": "follows_group"},
-        "k-means on each fold's test epochs, with as many clusters as people. The person: how "
-        "often an epoch's cluster-mates are the same person's. The group: how often those of other "
-        "people are of the same group. 0 is chance and 1 is always. Means over people, with 95% "
-        "intervals.",
+        "k-means divides each fold's test epochs into as many clusters as there are people. The "
+        "first column says how often two epochs in a cluster come from the same person. The second "
+        "says how often two epochs from different people come from the same group. 0 is chance and "
+        "1 is always. These are means over people, with 95% intervals.",
     )
     scores = Figure(
         "anomaly_scores",
@@ -78,8 +80,8 @@ def clustering_page(folder: Path) -> Page:
         [
             PageSection("Do the groups separate?", [scores_table(folder), scores, follows]),
             *(
-                PageSection(name, _illustrations(name, own, sfreq))
-                for name, own in networks.items()
+                PageSection(name, _illustrations(name, result, sfreq))
+                for name, result in networks.items()
             ),
             PageSection("Training", [curves, *_grid(folder)]),
         ],
@@ -99,7 +101,7 @@ def _answer(results: Entries, networks: list[str]) -> list[str]:
     groups = [person["group"] for person in baseline["subjects"].values()]
     counts = " and ".join(f"{groups.count(group)} {group}" for group in sorted(set(groups)))
     chosen = (
-        f", the best of {len(networks)} networks and so flattered," if len(networks) > 1 else ""
+        f", the best of {len(networks)} networks, which flatters it," if len(networks) > 1 else ""
     )
     return [
         f"{best} {verdict} band powers at telling the groups apart.",
@@ -111,29 +113,30 @@ def _answer(results: Entries, networks: list[str]) -> list[str]:
     ]
 
 
-def _illustrations(name: str, own: Evaluation, sfreq: float) -> list[Block]:
+def _illustrations(name: str, result: Evaluation, sfreq: float) -> list[Block]:
     blocks: list[Block] = []
-    if "reconstructions" in own.arrays:
+    if "reconstructions" in result.arrays:
         blocks.append(
             Figure(
                 f"{name}_reconstructions",
                 "Reconstructions",
-                functools.partial(figures.reconstructions, own, sfreq),
+                functools.partial(figures.reconstructions, result, sfreq),
                 "Random epochs of test people, after scaling (grey), and the network's output.",
                 height=1.7,
             )
         )
     for level in ("global", "local"):
-        if f"{level}_maps" in own.arrays:
+        if f"{level}_maps" in result.arrays:
             blocks.append(
                 Figure(
                     f"{name}_tsne_{level}",
                     f"t-SNE of the {level} features, and the epochs behind three regions",
-                    functools.partial(figures.maps, own, level, sfreq),
-                    f"{len(own.arrays['epochs'])} random epochs of the first fold's test people, "
-                    f"coloured by group and then by person. Below is {own.arrays['channel']} in "
-                    "A, a patient's epoch among patients'; B, a patient's among controls'; and C, "
-                    "a control's among controls'.",
+                    functools.partial(figures.maps, result, level, sfreq),
+                    f"{len(result.arrays['epochs'])} random epochs of the first fold's test "
+                    "people, coloured by group and then by person. The traces show "
+                    f"{result.arrays['channel']} in three of them. A is a patient's epoch that "
+                    "lies among patients, B a patient's that lies among controls, and C a "
+                    "control's that lies among controls.",
                     height=5.6,
                 )
             )
@@ -155,7 +158,28 @@ def _grid(folder: Path) -> list[Block]:
             f"Deep InfoMax by learning rate and decay: {failed} of {len(points)} diverged",
             {"Learning rate": "g", "Decay": "g", "Validation loss": ".3f", "Outcome": ""},
             rows,
-            "On the first fold's training people. No score above depends on it.",
+            "Each point trains on the first fold's training people. No score above depends on it.",
             folded=True,
+        ),
+        *_grid_maps(folder),
+    ]
+
+
+def _grid_maps(folder: Path) -> list[Figure]:
+    """There are none if no point trained, or if the run is from a release that kept no maps."""
+    path = folder / "grid.npz"
+    if not path.exists() or not len((grid := read_arrays(path))["points"]):
+        return []
+    rates = set(grid["points"][:, 0])
+    return [
+        Figure(
+            f"infomax_grid_{level}",
+            f"t-SNE of the {level} features at each point of the grid that trained",
+            functools.partial(figures.grid_maps, grid, level),
+            f"Each map shows the same {len(grid['label'])} epochs of the first fold's test people, "
+            "under the Euclidean distance. One group's epochs can gather because they are one "
+            "person's, so a patch of one colour does not show that the groups separate.",
+            height=0.3 + 1.55 * len(rates),
         )
+        for level in ("global", "local")
     ]

@@ -15,7 +15,18 @@ _FIXED_RANGE = 400.0
 
 
 def copula(signal: Signal) -> Signal:
-    """Each sample's rank in its channel, so that every channel is uniform on (0, 1)."""
+    """Each sample's rank in its channel, so that every channel is uniform on (0, 1).
+
+    Args:
+        signal: In µV, with time last.
+
+    Returns:
+        Values of the same shape. A flat channel is 0.5 throughout.
+
+    Example:
+        >>> copula(np.array([5.0, -20.0, 300.0])).tolist()
+        [0.5, 0.25, 0.75]
+    """
     uniform = rankdata(signal, axis=-1) / (signal.shape[-1] + 1)
     return np.where(np.ptp(signal, axis=-1, keepdims=True) > _FLAT, uniform, 0.5)
 

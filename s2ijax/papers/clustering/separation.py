@@ -28,11 +28,21 @@ def by_person(
     statistic: Callable[..., np.ndarray], values: np.ndarray, person: Persons
 ) -> np.ndarray:
     """`statistic` over each person's epochs, in the order of the people's numbers."""
-    return np.array([statistic(values[person == own], axis=0) for own in np.unique(person)])
+    return np.array([statistic(values[person == number], axis=0) for number in np.unique(person)])
 
 
 def describe_people(features: Features, person: Persons) -> Float[np.ndarray, "people twice"]:
-    """Each feature's mean and log spread. A code that follows the waveform has only a spread."""
+    """Describe each person by the mean and the log spread of each feature.
+
+    The spread matters because a code that follows the waveform averages to nothing.
+
+    Args:
+        features: A row for each epoch.
+        person: Each epoch's person.
+
+    Returns:
+        A row for each person, with the means first.
+    """
     spread = by_person(np.std, features, person)
     return np.hstack([by_person(np.mean, features, person), np.log(spread + _LEAST_SPREAD)])
 
@@ -43,7 +53,17 @@ def probe(
     test: Int[np.ndarray, " test"],
     penalty: float,
 ) -> Float[np.ndarray, " test"]:
-    """The test people's probabilities, from a logistic regression on everyone else."""
+    """Fit a logistic regression on everyone but the test people, and apply it to them.
+
+    Args:
+        features: A row for each person.
+        labels: 0 for a control, and 1 for a patient.
+        test: The rows of the test people.
+        penalty: The L2 penalty, 1 / C.
+
+    Returns:
+        Each test person's probability of being a patient.
+    """
     train = np.setdiff1d(np.arange(len(labels)), test)
     # With balanced classes, folds of different make-up give probabilities that can be pooled.
     regression = LogisticRegression(**l2(penalty), class_weight="balanced", max_iter=1000)
@@ -59,40 +79,63 @@ def distance_from(
 
 
 def cluster(codes: Features, count: int, seed: int) -> Int[np.ndarray, " epochs"]:
-    """k-means."""
+    """Each code's cluster, of `count` that k-means finds."""
     return KMeans(count, n_init=3, random_state=seed).fit_predict(codes)
 
 
 def agreement(
     clusters: Int[np.ndarray, " epochs"], person: Persons, labels: Labels
 ) -> tuple[Scores, Scores]:
-    """How far each person's clusters follow the person, and how far the group. 0 is chance, 1 all.
+    """How far the clusters follow the person, and how far they follow the group.
 
-    The first is the share of an epoch's cluster-mates that are the same person's. The second is the
-    share in the same group among *other* people's, since a cluster of one person is also of one
-    group. It is NaN for a person who shares no cluster, or whose fold leaves no choice of group.
+    Args:
+        clusters: Each epoch's cluster.
+        person: Each epoch's person.
+        labels: Each person's group.
+
+    Returns:
+        Two scores for each person, scaled so that 0 is chance and 1 is always. The first is the
+        share of the epochs in their clusters that are their own. The second is the share, among
+        other people's epochs there, that come from their group. It is NaN for a person who shares
+        no cluster, or if everyone else is in one group.
     """
     counts = stats.contingency.crosstab(person, clusters).count.astype(float)
     sizes = counts.sum(axis=1)
     pairs = counts @ counts.T - np.diag(sizes)
     by_chance = np.outer(sizes, sizes) - np.diag(sizes)
-    own = np.eye(len(labels), dtype=bool)
+    same_person = np.eye(len(labels), dtype=bool)
 
     def beyond_chance(hit: np.ndarray, among: np.ndarray) -> Scores:
         with np.errstate(invalid="ignore", divide="ignore"):
             found, chance = ((n * hit).sum(1) / (n * among).sum(1) for n in (pairs, by_chance))
             return np.where((chance > 0) & (chance < 1), (found - chance) / (1 - chance), np.nan)
 
-    same_group = (labels[:, None] == labels) & ~own
-    return beyond_chance(own, np.ones_like(own)), beyond_chance(same_group, ~own)
+    same_group = (labels[:, None] == labels) & ~same_person
+    return beyond_chance(same_person, np.ones_like(same_person)), beyond_chance(
+        same_group, ~same_person
+    )
 
 
 def auc_interval(labels: Labels, score: Scores, minus: Scores | None = None) -> Interval:
-    """The AUC, less that of `minus`, with a 95% interval from resampling each group's people."""
+    """An AUC, with a 95% interval from resampling each group's people.
+
+    Args:
+        labels: 0 for a control, and 1 for a patient.
+        score: A value for each person, which should be higher for patients.
+        minus: A rival's scores, whose AUC is subtracted.
+
+    Returns:
+        The AUC, or the difference of the two, with its interval.
+
+    Example:
+        >>> auc_interval(np.array([0, 0, 1, 1]), np.array([0.1, 0.5, 0.4, 0.9])).value
+        0.75
+    """
 
     def wins(values: Scores) -> np.ndarray:
         return (1 + np.sign(values[labels == 1, None] - values[labels == 0])) / 2
 
+    # The AUC is the mean of this patient-by-control table, so resampling only reweights it.
     table = wins(score) - (0 if minus is None else wins(minus))
     rng = np.random.default_rng(0)
     cases, controls = (rng.multinomial(n, np.full(n, 1 / n), _RESAMPLES) / n for n in table.shape)

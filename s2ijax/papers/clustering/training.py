@@ -27,7 +27,7 @@ Split = tuple[Int[np.ndarray, " train"], Int[np.ndarray, " valid"]]
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Embedded:
-    """A row an epoch. Channels that are encoded apart lie side by side."""
+    """The features of epochs, a row for each. Channels that are encoded apart lie side by side."""
 
     codes: Float[np.ndarray, "epochs code"]
     local: Float[np.ndarray, "epochs filters"]
@@ -51,9 +51,12 @@ class EmbeddingTask(Task):
         size, maps = self.settings.batch_size, signal.shape[1] if self.joint else 1
         row_key, channel_key = jax.random.split(key)
         channels = jax.random.randint(channel_key, (size,), 0, signal.shape[1] - maps + 1)
-        return jax.vmap(
-            lambda *corner: jax.lax.dynamic_slice(signal, corner, (self.n_times, maps))
-        )(rows.draw(row_key, size), channels)
+
+        def cut(first_sample: Array, first_channel: Array) -> Array:
+            corner = first_sample, first_channel
+            return jax.lax.dynamic_slice(signal, corner, (self.n_times, maps))
+
+        return jax.vmap(cut)(rows.draw(row_key, size), channels)
 
     def drawn(
         self, rows: Rows, variables: Variables, key: Array, data: Signal
@@ -65,7 +68,8 @@ class EmbeddingTask(Task):
         return self.drawn(self.train, variables, key, data)["loss"]
 
     def validate(self, variables: Variables, data: Signal) -> dict[str, Scalar]:
-        # The same random batches each round: epochs in order would be contrasted with neighbours.
+        # Batches are random, because successive epochs overlap and would be unfair to contrast.
+        # The key is fixed, so that every round is scored on the same batches.
         keys = jax.random.split(jax.random.key(0), _VALIDATION_BATCHES)
         figures = jax.lax.map(lambda key: self.drawn(self.valid, variables, key, data), keys)
         return jax.tree.map(jnp.mean, figures)
@@ -76,7 +80,8 @@ class AutoencoderTask(EmbeddingTask):
         return dict(_model(self.settings).init(key, self.batch(self.train, key, data)))
 
     def figures(self, variables: Variables, key: PRNGKeyArray, x: Batch) -> dict[str, Scalar]:
-        return {"loss": jnp.mean((_model(self.settings).apply(variables, x)[2] - x) ** 2)}
+        _, _, reconstruction = _model(self.settings).apply(variables, x)
+        return {"loss": jnp.mean((reconstruction - x) ** 2)}
 
 
 class InfomaxTask(EmbeddingTask):
@@ -141,7 +146,9 @@ class Embedder:
     def embed(self, variables: Variables, rows: Int[np.ndarray, " rows"]) -> Embedded:
         apply = functools.partial(_embed, _model(self.settings), self.joint)
         variables = jax.device_put(variables)
-        parts = arrays.in_batches(lambda own: apply(variables, self.epochs.cut(own)), rows, size=64)
+        parts = arrays.in_batches(
+            lambda batch: apply(variables, self.epochs.cut(batch)), rows, size=64
+        )
         return Embedded(*parts)
 
     def reconstruct(
@@ -156,7 +163,7 @@ class Embedder:
         epochs = self.epochs
 
         def rows(people: np.ndarray) -> Rows:
-            # One capacity for every split, so that they all share a compilation.
+            # Every split is padded to the same length, so that they all share a compilation.
             return Rows.padded(epochs.start[np.isin(epochs.person, people)], len(epochs.start))
 
         task = InfomaxTask if isinstance(self.settings, Infomax) else AutoencoderTask

@@ -1,26 +1,32 @@
+import dataclasses
+
 import mne
 import numpy as np
 import pytest
 
 from s2ijax.config.loading import load_config
+from s2ijax.config.settings import resolve
 from s2ijax.errors import InputError
 from s2ijax.experiments import run
-from s2ijax.files import read_json, read_tsv
+from s2ijax.files import read_arrays, read_json, read_tsv
 from s2ijax.papers.clustering import experiment
+from s2ijax.papers.clustering.dataset import load_people
+from s2ijax.papers.clustering.epochs import cut_epochs
 from s2ijax.papers.clustering.training import Embedder
+from s2ijax.training.loop import Trainer
 
 SFREQ, SECONDS, PEOPLE = 128, 20, 12
 
 
 def config(folder):
-    own = load_config("clustering:quick")
-    own.data.update(path=str(folder), sfreq=SFREQ, kind="simulated")
-    own.execution.progress = False
-    own.clustering.update(map_epochs=20, scaling="robust")
-    own.clustering.conv_autoencoder.update(seconds=0.25, steps=100)
-    own.clustering.infomax.update(seconds=0.25, steps=100)
-    own.clustering.grid.update(steps=100)
-    return own
+    settings = load_config("clustering:quick")
+    settings.data.update(path=str(folder), sfreq=SFREQ, kind="simulated")
+    settings.execution.progress = False
+    settings.clustering.update(map_epochs=20, scaling="robust")
+    settings.clustering.conv_autoencoder.update(seconds=0.25, steps=100)
+    settings.clustering.infomax.update(seconds=0.25, steps=100)
+    settings.clustering.grid.update(steps=100)
+    return settings
 
 
 @pytest.fixture(scope="module")
@@ -95,6 +101,27 @@ def test_a_diverging_rate_is_flagged_and_harms_no_other(finished):
     assert sound["loss"] < 0.9 * 1.5 * np.log(4)  # what a critic that knows nothing gets
 
 
+def test_each_point_that_trained_has_its_maps(finished):
+    grid = read_arrays(finished[0] / "grid.npz")
+    assert grid["points"].tolist() == [[1e-3, 1.0]]
+    for level in ("global", "local"):
+        (points,) = grid[f"{level}_maps"]
+        assert points.shape == (20, 2) and np.isfinite(points).all()
+        assert (finished[0] / "figures" / f"infomax_grid_{level}.png").exists()
+
+
+@pytest.mark.parametrize("estimator", ["dv", "nce"])
+def test_the_other_estimators_train(folder, estimator):
+    settings = resolve(config(folder))
+    people = load_people(settings.data, settings.clustering, ["T3"])
+    network = dataclasses.replace(settings.clustering.infomax, estimator=estimator, steps=60)
+    embedder = Embedder(network, cut_epochs(people, ["T3"], 32, "robust"), False, 0)
+    split = np.arange(8), np.arange(8, PEOPLE)
+    (fitted,) = embedder.fit("infomax", {"all": split}, Trainer(execution=settings.execution))
+    # Both are lower bounds in nats, which a critic that knows nothing holds at 0 or under.
+    assert fitted.curves["global"].max() > 0.5 and fitted.curves["local"].max() > 0.5
+
+
 def test_the_report_has_its_figures_and_keeps_text_as_text(finished):
     figures = {path.stem for path in (finished[0] / "figures").glob("*.png")}
     assert figures >= {"conv_autoencoder_reconstructions", "infomax_tsne_local", "anomaly_scores"}
@@ -120,8 +147,8 @@ def test_running_again_trains_nothing(finished, folder, monkeypatch):
     ],
 )
 def test_bad_settings_leave_no_workdir(folder, tmp_path, change, cause):
-    own = config(folder)
-    own.update_from_flattened_dict(change)
+    settings = config(folder)
+    settings.update_from_flattened_dict(change)
     with pytest.raises(InputError, match=cause):
-        run(own, tmp_path / "run")
+        run(settings, tmp_path / "run")
     assert not (tmp_path / "run").exists()

@@ -30,12 +30,24 @@ def replacing(path: Path) -> Iterator[Path]:
 
 
 def write_text(path: Path, text: str) -> None:
+    """Write `text` as UTF-8."""
     with replacing(path) as scratch:
         scratch.write_text(text, encoding="utf-8")
 
 
 def plain(value: Any) -> Any:
-    """`value` in JSON's own types. JSON has no NaN, so an undefined number becomes None."""
+    """`value` in JSON's own types. JSON has no NaN, so an undefined number becomes None.
+
+    Args:
+        value: Any nesting of mappings, sequences, arrays and numbers.
+
+    Returns:
+        The same as dictionaries, lists and Python's own numbers.
+
+    Example:
+        >>> plain({"r": np.array([0.5, np.nan])})
+        {'r': [0.5, None]}
+    """
     if isinstance(value, Mapping):
         return {str(key): plain(item) for key, item in value.items()}
     if isinstance(value, np.ndarray | np.generic):
@@ -74,14 +86,20 @@ def read_arrays(path: Path) -> dict[str, np.ndarray]:
     try:
         with np.load(path, allow_pickle=False) as stored:
             arrays = dict(stored)
-    except Exception as error:  # zipfile, zlib and NumPy each raise their own kinds
+    except Exception as error:  # zipfile, zlib and NumPy each raise their own kinds.
         raise _damaged(path, error) from error
     _check_format(path, arrays.pop("format").item() if "format" in arrays else None)
     return arrays
 
 
 def write_tsv(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
-    """Write a table in which text stays text, and an undefined number is `n/a`."""
+    """Write a table in which text stays text, and an undefined number is `n/a`.
+
+    Args:
+        path: The file to write. Its folder is made if need be.
+        header: The names of the columns.
+        rows: The cells of each row. Text that a spreadsheet would run gets an apostrophe first.
+    """
     with replacing(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, delimiter="\t", lineterminator="\n")
         writer.writerow(map(_cell, header))

@@ -96,7 +96,7 @@ class ConvNetwork(StftNetwork):
 
 
 @dataclasses.dataclass(frozen=True)
-class Focus(Section):
+class FocusSettings(Section):
     folds: int = setting(10, "Folds of the cross-validation.", least=2)
     seconds: float = setting(
         20.0, "The length of a segment that is simulated or cut from a recording.", least=1

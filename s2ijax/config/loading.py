@@ -39,14 +39,25 @@ def locate(spec: str) -> tuple[Path, str]:
 
 
 def load_config(spec: str | Path) -> ConfigDict:
-    """A shipped config by name, or a config file, with an optional variant: `"loso:quick"`."""
+    """Run a config file, and return what it sets.
+
+    Args:
+        spec: A shipped config's name, or a file. A variant may follow a colon.
+
+    Returns:
+        The whole config, which may be changed before it is run.
+
+    Example:
+        >>> load_config("focus:quick").focus.folds
+        2
+    """
     path, variant = locate(str(spec))
     try:
         get_config = runpy.run_path(str(path)).get("get_config")
         config = get_config and (get_config(variant) if variant else get_config())
     except InputError:
         raise
-    except Exception as error:  # the file is the user's own program
+    except Exception as error:  # The file is the user's own program, and may raise anything.
         frames = [f for f in traceback.extract_tb(error.__traceback__) if f.filename == str(path)]
         where = f"{path}, line {frames[-1].lineno}" if frames else str(path)
         raise InputError(f"{where}: {type(error).__name__}: {error}. Correct the file.") from error
@@ -70,6 +81,14 @@ def to_settings(config: Config | None) -> Settings:
 
 
 def check_variant(variant: str, *known: str) -> None:
-    """Refuse a variant that a config file does not have."""
+    """Refuse a variant that a config file does not have.
+
+    Args:
+        variant: What the file's `get_config` was given. Empty: no variant was asked for.
+        *known: The variants that the file has.
+
+    Example:
+        >>> check_variant("quick", "quick", "wide")
+    """
     if variant and variant not in known:
         raise InputError(f"The config has no variant '{variant}'. {suggest(variant, known)}")

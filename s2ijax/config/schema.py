@@ -28,7 +28,15 @@ class Rule:
 
 
 def setting(default: Any, doc: str, **limits: Any) -> Any:
-    """Declare a field of a `Section`. A subclass changes a default by plain assignment."""
+    """Declare a field of a `Section`. A subclass changes a default by plain assignment.
+
+    Args:
+        default: Its value if the config gives none.
+        doc: Its meaning, which `s2ijax config` prints.
+
+    Returns:
+        The dataclass field.
+    """
     return dataclasses.field(default=default, metadata={"rule": Rule(doc, **limits)})
 
 
@@ -44,6 +52,7 @@ S = TypeVar("S", bound=Section)
 
 
 def rule_of(section: type[Section], name: str) -> Rule:
+    """The rule of a setting, from the nearest of the section's classes that declared it."""
     for base in section.__mro__:
         field = getattr(base, "__dataclass_fields__", {}).get(name)
         if field is not None and "rule" in field.metadata:
@@ -68,7 +77,19 @@ def changed(section: Section) -> dict[str, Any]:
 
 
 def flatten(values: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
-    """Nested dictionaries as one, with dotted keys."""
+    """Nested dictionaries as one, with dotted keys.
+
+    Args:
+        values: Dictionaries within dictionaries.
+        prefix: Goes before every key.
+
+    Returns:
+        One dictionary, whose values are not dictionaries.
+
+    Example:
+        >>> flatten({"cnn": {"maps": 4}, "seed": 1})
+        {'cnn.maps': 4, 'seed': 1}
+    """
     flat: dict[str, Any] = {}
     for key, value in values.items():
         if isinstance(value, Mapping):
@@ -79,7 +100,20 @@ def flatten(values: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
 
 
 def update(section: S, changes: Mapping[str, Any]) -> S:
-    """A checked copy of `section` with `changes`: nested or dotted keys, values or flag text."""
+    """Change settings, checking each new value and that the values fit together.
+
+    Args:
+        section: The settings to start from.
+        changes: New values by nested or dotted keys. A value may be the text of a flag.
+
+    Returns:
+        A copy of `section` with the changes.
+
+    Example:
+        >>> from s2ijax.config.settings import Settings
+        >>> update(Settings(), {"cnn.filters": "16,8"}).cnn.filters
+        (16, 8)
+    """
     changes = flatten(changes)
     known = [key for key, _, _ in walk(section)]
     for key in changes:

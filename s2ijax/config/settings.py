@@ -12,7 +12,7 @@ from s2ijax.config.clustering import Clustering
 from s2ijax.config.data import Data
 from s2ijax.config.detect import Detect
 from s2ijax.config.evaluate import Evaluate
-from s2ijax.config.focus import Focus
+from s2ijax.config.focus import FocusSettings
 from s2ijax.config.glace import GlaceSettings
 from s2ijax.config.mapping import Mapping as MappingOnly
 from s2ijax.config.pooled import PooledSettings
@@ -51,7 +51,7 @@ class Settings(Section):
     synthetic: Synthetic = Synthetic()
     mapping: MappingOnly = MappingOnly()
     sweep: Sweep = Sweep()
-    focus: Focus = Focus()
+    focus: FocusSettings = FocusSettings()
     clustering: Clustering = Clustering()
     execution: Execution = Execution()
 

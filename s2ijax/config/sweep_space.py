@@ -30,17 +30,30 @@ class Range:
     def draw(self, rng: random.Random) -> float:
         """A value from `low` to `high`. It is whole if they are, and else has three digits."""
         whole = isinstance(self.low, int)
-        low, high = self.low, self.high + whole
+        # Whole numbers are rounded down, so the range needs one more for `high` to be drawn.
+        low, high = self.low, self.high + 1 if whole else self.high
         share = rng.random()
         value = low * (high / low) ** share if self.log else low + share * (high - low)
-        return min(max(math.floor(value) if whole else float(f"{value:.3g}"), low), self.high)
+        rounded = math.floor(value) if whole else float(f"{value:.3g}")
+        return min(max(rounded, low), self.high)
 
 
 Axis = tuple[Any, ...] | Range
 
 
 def as_text(space: Mapping[str, Any]) -> str:
-    """A dictionary of lists and ranges, as `sweep.space` takes it."""
+    """Write a space as `sweep.space` takes it.
+
+    Args:
+        space: A list of values, or the text of a range, for each dotted key.
+
+    Returns:
+        The text.
+
+    Example:
+        >>> as_text({"cnn.maps": [4, 8], "mapper.noise": "uniform(0, 2)"})
+        'cnn.maps = 4, 8; mapper.noise = uniform(0, 2)'
+    """
 
     def listed(values: Any) -> str:
         several = isinstance(values, Iterable) and not isinstance(values, str)
@@ -72,7 +85,7 @@ def read_space(settings: Settings) -> dict[str, Axis]:
 def _axis(settings: Settings, key: str, text: str) -> Axis:
     def checked(item: str) -> Any:
         changed = update(settings, {key: item.strip(" \t'\"")})
-        return next(value for own, value, _ in walk(changed) if own == key)
+        return next(value for name, value, _ in walk(changed) if name == key)
 
     if match := _RANGE.fullmatch(text):
         log, low, high = bool(match[1]), checked(match[2]), checked(match[3])
@@ -92,7 +105,18 @@ def _axis(settings: Settings, key: str, text: str) -> Axis:
 
 
 def list_points(settings: Settings) -> list[Point]:
-    """The whole grid, or `sweep.samples` different points drawn with the run's seed."""
+    """List the points that a sweep tries.
+
+    Args:
+        settings: The run's settings, of which `sweep` and `seed` are read.
+
+    Returns:
+        The whole grid, or `sweep.samples` different points drawn at random.
+
+    Example:
+        >>> list_points(update(Settings(), {"sweep.space": "cnn.maps = 4, 8"}))
+        [{'cnn.maps': 4}, {'cnn.maps': 8}]
+    """
     axes, samples = read_space(settings), settings.sweep.samples
     lists = {key: axis for key, axis in axes.items() if isinstance(axis, tuple)}
     if not samples and (ranges := [key for key in axes if key not in lists]):

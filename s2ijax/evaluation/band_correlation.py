@@ -16,10 +16,18 @@ RANGES = ("broadband", *BANDS)
 
 
 def contact_r(true: Ieeg, estimate: Ieeg, sfreq: float) -> Float[np.ndarray, "contacts ranges"]:
-    """Pearson's r for each of `RANGES`. It is NaN for a flat signal or a band with no frequency.
+    """Pearson's r between each contact and its estimate, in all and in each band.
 
     By Parseval's theorem, a band's r is a sum over its Fourier bins. The taper keeps the strong
     slow bands from leaking into the weak fast ones.
+
+    Args:
+        true: The recorded signal.
+        estimate: Its estimate, of the same shape.
+        sfreq: Their rate, in Hz.
+
+    Returns:
+        A column for each of `RANGES`. A flat signal, or a band with no frequency in it, gives NaN.
     """
     pair = np.stack([true, estimate]).astype(float)
     pair -= pair.mean(axis=(1, 3), keepdims=True)
@@ -43,9 +51,22 @@ def time_shifted(estimate: Ieeg) -> Ieeg:
 def score_subject(
     true: Ieeg, estimate: Ieeg, contacts: Sequence[str], sfreq: float, band: tuple[float, float]
 ) -> dict[str, Any]:
-    """A subject's entry in `results.json`. A band outside the pass `band` is undefined."""
+    """Score one subject's estimate.
+
+    Args:
+        true: The recorded signal.
+        estimate: Its estimate, of the same shape.
+        contacts: The names of the contacts.
+        sfreq: Their rate, in Hz.
+        band: The pass band of the signal, in Hz. Clinical bands outside it get no r.
+
+    Returns:
+        The subject's entry in `results.json`.
+    """
     r = contact_r(true, estimate, sfreq)
-    r[:, 1:][:, [high <= band[0] or band[1] <= low for low, high in BANDS.values()]] = np.nan
+    for name, (low, high) in BANDS.items():
+        if high <= band[0] or band[1] <= low:
+            r[:, RANGES.index(name)] = np.nan
     return {
         "mapping_r": mapping_r(true, estimate, np.ones(len(contacts), dtype=bool)),
         "r": {name: mean_interval(r[:, i].tolist()).value for i, name in enumerate(RANGES)},

@@ -30,9 +30,22 @@ def kfold(
     validation: float,
     seed: int,
 ) -> list[RowFold]:
-    """Folds that test each row once. With fewer groups than `folds`, each group is a fold.
+    """Make folds that test each row once.
 
-    `validation` is the share of each fold's other rows that is held out for stopping.
+    Args:
+        labels: Each row's class.
+        groups: Each row's group, such as its patient. A group is never divided.
+        folds: How many to make. With fewer groups than this, each group is a fold.
+        validation: The share of each fold's other rows that is held out to stop training.
+        seed: Seeds the choice of groups.
+
+    Returns:
+        The folds.
+
+    Example:
+        >>> rows = np.arange(12)
+        >>> [len(fold.test) for fold in kfold(rows % 2, rows // 2, 3, 0.25, seed=0)]
+        [4, 4, 4]
     """
     count = len(np.unique(groups))
     if count < 3:
@@ -53,7 +66,18 @@ def kfold(
 def hold_out(
     labels: Int[np.ndarray, " rows"], groups: Shaped[np.ndarray, " rows"], share: float, seed: int
 ) -> tuple[Int[np.ndarray, " train"], Int[np.ndarray, " valid"]]:
-    """Training and validation rows. The smaller part is the unit fraction nearest to its share."""
+    """Divide rows into training and validation, keeping every class in training.
+
+    Args:
+        labels: Each row's class.
+        groups: Each row's group. A group is never divided.
+        share: The share to validate on. The smaller part is rounded to a half, a third, a quarter
+            and so on.
+        seed: Seeds the choice of groups.
+
+    Returns:
+        The training rows and the validation rows.
+    """
     classes = max(2, len(np.unique(labels)))
     parts = _parts(labels, groups, round(1 / min(share, 1 - share)), seed)
     for part in sorted(parts, key=lambda rows: -len(np.unique(labels[rows]))):

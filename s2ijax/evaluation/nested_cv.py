@@ -27,7 +27,18 @@ class NestedFold(Fold):
 
 
 def nested_folds(subjects: Sequence[Subject], settings: Sweep) -> list[NestedFold]:
-    """Subjects dealt into test groups. Each fold validates on the subjects of the next groups."""
+    """Divide subjects into groups, and make a fold that tests each group.
+
+    With three groups, the first holds the 1st, 4th and 7th subjects, and so on. A fold takes its
+    validation subjects from the groups that follow its own, and trains on the rest.
+
+    Args:
+        subjects: The cohort's subjects.
+        settings: The number of folds, the share to validate on and the metric.
+
+    Returns:
+        The folds.
+    """
     count = min(settings.folds, len(subjects))
     groups = [tuple(subjects[first::count]) for first in range(count)]
     folds = []
@@ -58,7 +69,16 @@ def _can_score(subject: Subject, metric: str) -> bool:
 
 
 def validation_score(model: Method, fold: NestedFold, metric: str) -> float | None:
-    """The mean of `metric` over the fold's validation subjects. None if the model diverged."""
+    """Score a model on a fold's validation subjects.
+
+    Args:
+        model: Trained on the fold's training subjects.
+        fold: The fold.
+        metric: `auc`, `accuracy` or `mapping_r`.
+
+    Returns:
+        The mean over those subjects for whom the metric is defined, or None if the model diverged.
+    """
     if model.diverged:
         return None
     return float(np.mean([_score(model, s, metric) for s in fold.valid if _can_score(s, metric)]))
@@ -80,7 +100,7 @@ def _score(model: Method, subject: Subject, metric: str) -> float:
 
 def leader(scores: Mapping[int, FoldScores], fold: str) -> int | None:
     """The point that does best in `fold`, by that fold's scores alone. A tie goes to the first."""
-    sound = {point: own for point in sorted(scores) if (own := scores[point][fold]) is not None}
+    sound = {point: score for point in sorted(scores) if (score := scores[point][fold]) is not None}
     return max(sound, key=sound.__getitem__, default=None)
 
 
@@ -91,6 +111,19 @@ def overall(scores: FoldScores) -> float | None:
 
 
 def ranked(scores: Mapping[int, FoldScores]) -> list[int]:
-    """The points by their `overall` score, with those that diverged last."""
+    """Rank the points of a sweep by their mean score over the folds.
+
+    Args:
+        scores: Each point's validation score in each fold.
+
+    Returns:
+        The points' numbers, best first. Those that diverged in any fold come last.
+
+    Example:
+        >>> ranked({1: {"fold-1": None}, 2: {"fold-1": 0.6}, 3: {"fold-1": 0.7}})
+        [3, 2, 1]
+    """
     means = {point: overall(scores[point]) for point in sorted(scores)}
-    return sorted(means, key=lambda point: math.inf if (own := means[point]) is None else -own)
+    sound = {point: mean for point, mean in means.items() if mean is not None}
+    diverged = [point for point in means if point not in sound]
+    return sorted(sound, key=lambda point: -sound[point]) + diverged

@@ -14,7 +14,7 @@ Networks = dict[str, dict[str, dict[str, Any]]]
 
 def store_networks(folder: Path, protocol: str, trainer: "Trainer") -> None:
     """Add all that `trainer` has fitted to the protocol's part of `networks.json`."""
-    import jax  # a report reads this file without JAX
+    import jax  # It is imported here, so that a report can read the history without JAX.
 
     stored = load_networks(folder)
     for (stage, label), fitted in trainer.fitted.items():

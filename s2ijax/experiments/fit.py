@@ -28,6 +28,9 @@ def fit(
         cohort: What `load_cohort` or `make_cohort` returned.
         hold_out: The names of the subjects that take no part in training.
         config: A config, of which the seed and the method's settings are read. None: the defaults.
+
+    Returns:
+        The fitted model. Its `subjects` names those that it was trained on.
     """
     if not isinstance(cohort, Cohort):
         raise InputError(

@@ -30,6 +30,7 @@ from s2ijax.report.page import write_page
 
 
 def run(settings: Settings, workdir: Workdir) -> None:
+    """Train and score each subject's mappers, and write the result files into the workdir."""
     if workdir.given is not None:
         raise InputError(
             "The experiment 'mapping' reads whole recordings, not a cohort of trials. "
@@ -48,23 +49,26 @@ def run(settings: Settings, workdir: Workdir) -> None:
     examples = {}
     for subject, estimates in _estimates(subjects, settings, workdir):
         true = subject.test.ieeg.trials
-        for method, own in estimates.items():
+        for method, estimated in estimates.items():
             scores[method][subject.name] = {
                 "train_seconds": subject.train.ieeg.trials[:, 0].size / data.sfreq,
                 "test_seconds": true[:, 0].size / data.sfreq,
                 **score_subject(
-                    true, own, subject.contacts, data.sfreq, (data.l_freq, data.h_freq)
+                    true, estimated, subject.contacts, data.sfreq, (data.l_freq, data.h_freq)
                 ),
             }
         examples[subject.name] = {"true": true[0]} | {m: e[0].copy() for m, e in estimates.items()}
 
-    # Subjects are numbered here, as a name from a user's table may be no valid name in an archive.
-    write_arrays(
-        workdir.path / "examples.npz",
-        {f"{key}_{i}": x for i, name in enumerate(paired) for key, x in examples[name].items()},
-    )
+    # Subjects are numbered here, because a name from a user's table may not be valid in an archive.
+    numbered = {
+        f"{key}_{number}": segment
+        for number, name in enumerate(paired)
+        for key, segment in examples[name].items()
+    }
+    write_arrays(workdir.path / "examples.npz", numbered)
     methods = {
-        m: summarise({name: own[name] for name in paired}, kind) for m, own in scores.items()
+        m: summarise({name: by_subject[name] for name in paired}, kind)
+        for m, by_subject in scores.items()
     }
     write_json(workdir.path / "results.json", {"within": methods})
     print(closing_text(workdir.path))
@@ -76,8 +80,8 @@ def _estimates(
     """Each method's estimate of each subject's held-out segments."""
     data = settings.data
     context = min(data.context, max(settings.mapper.shift, settings.symmetric.shift))
-    # Subjects with as many channels and contacts have networks of one shape, and train together.
-    # Mirroring goes by the names, which must then agree too.
+    # Subjects with equal numbers of channels and contacts have networks of one shape, so they train
+    # together. Mirroring pairs channels by name, so with it the names must agree too.
     mirrored = settings.mapper.mirror or settings.symmetric.mirror
     groups = defaultdict(list)
     for subject in subjects:
@@ -87,7 +91,7 @@ def _estimates(
         montage = dataclasses.replace(data, channels=group[0].ch_names, contacts=group[0].contacts)
         trials = tuple(subject.training_trials(data, context) for subject in group)
         job = Job("within", trials, dataclasses.replace(settings, data=montage))
-        trainer = dataclasses.replace(workdir.trainer, fitted={})  # frees the last group's weights
+        trainer = dataclasses.replace(workdir.trainer, fitted={})  # This frees the last weights.
         (aae,), (asae,) = (fit_mappers([job], trainer, symmetric) for symmetric in (False, True))
         for subject, trained, *mappers in zip(group, job.subjects, aae, asae, strict=True):
             train, test = subject.train, subject.test
@@ -106,4 +110,5 @@ def _estimates(
 
 
 def draw(folder: Path) -> None:
+    """Make the report from a run's result files."""
     write_page(mapping_page(folder), folder)

@@ -59,7 +59,7 @@ def sweep(
     config: Config | None = None,
     cohort: Cohort | None = None,
 ) -> dict[str, Any]:
-    """Run a sweep, or resume it, and return its entry in `results.json`.
+    """Run a sweep, or resume it.
 
     Args:
         space: A list of values for each dotted key, such as `{"cnn.maps": [4, 8]}`. A random search
@@ -69,6 +69,9 @@ def sweep(
         samples: Points of a random search, in place of the config's. 0: the whole grid.
         config: The settings that stay fixed: a config, or the name or file of one.
         cohort: Trials made in Python, to use in place of `config.data.path`.
+
+    Returns:
+        The held-out scores, the `winner`'s values, the ranked `points` and the `folds`.
     """
     if not isinstance(space, Mapping):
         raise InputError('The space must be a dictionary, such as {"cnn.maps": [4, 8]}.')
@@ -80,10 +83,11 @@ def sweep(
 
 
 def run(settings: Settings, workdir: Workdir) -> None:
+    """Score every point, test each fold's winner, and write the result files into the workdir."""
     points = dict(enumerate(list_points(settings), 1))
     name = _method(settings, points[1], workdir.path)
     for point in points.values():
-        get_method(name).check(update(settings, point))  # valid values may not fit together
+        get_method(name).check(update(settings, point))  # Valid values may not fit together.
     cohort = workdir.cohort(
         check=lambda read: nested_cv.nested_folds(read.subjects, settings.sweep)
     )
@@ -98,6 +102,7 @@ def run(settings: Settings, workdir: Workdir) -> None:
 
 
 def draw(folder: Path) -> None:
+    """Make the report from a run's result files."""
     write_page(sweep_page(folder), folder)
 
 
@@ -169,7 +174,7 @@ class _Search:
 
     def winners(self) -> dict[str, int]:
         """Each fold's point."""
-        if all(nested_cv.overall(own) is None for own in self.scores.values()):
+        if all(nested_cv.overall(scores) is None for scores in self.scores.values()):
             raise InputError(
                 "Every point of the sweep diverged in some fold. Put lower learning rates in "
                 "config.sweep.space, and run in a new --workdir."
@@ -254,8 +259,8 @@ def _winner_config(workdir: Workdir, point: int, values: Point, kind: str) -> st
     if settings.data.path:
         kept["data.path"] = str(Path(settings.data.path).expanduser().absolute())
 
-    def lines(own: Mapping[str, Any]) -> str:
-        return "\n".join(f"    config.{key} = {value!r}" for key, value in own.items())
+    def lines(changes: Mapping[str, Any]) -> str:
+        return "\n".join(f"    config.{key} = {value!r}" for key, value in changes.items())
 
     note = "\nThe cohort came from Python: give it to s2ijax.run again." if workdir.given else ""
     return _WINNER.format(kind=kind, point=point, note=note, kept=lines(kept), chosen=lines(values))

@@ -41,7 +41,17 @@ def signals(settings: Synthetic) -> dict[str, Float[np.ndarray, " time"]]:
 def noisy_trials(
     signal: Float[np.ndarray, " time"], snr: float, count: int, rng: np.random.Generator
 ) -> tuple[Float[np.ndarray, "trials 1 time"], Int[np.ndarray, " trials"]]:
-    """White noise of unit variance, and labels: every other trial also holds the signal."""
+    """Make trials of white noise with unit variance, of which every other holds a signal.
+
+    Args:
+        signal: The signal, at any scale.
+        snr: Its power over that of the noise, in dB.
+        count: How many trials to make.
+        rng: Draws the noise.
+
+    Returns:
+        The trials, and labels that are 1 where the signal is.
+    """
     labels = np.arange(count) % 2
     scaled = signal * np.sqrt(10 ** (snr / 10) / np.mean(signal**2))
     trials = labels[:, None] * scaled + rng.standard_normal((count, len(signal)))
@@ -49,19 +59,20 @@ def noisy_trials(
 
 
 def run(settings: Settings, workdir: Workdir) -> None:
-    own, clean = settings.synthetic, signals(settings.synthetic)
-    settings.cnn.check_fits(own.n_times, "synthetic.n_times")
+    """Train a CNN at each noise level, test it on each signal, and write the result files."""
+    synthetic, clean = settings.synthetic, signals(settings.synthetic)
+    settings.cnn.check_fits(synthetic.n_times, "synthetic.n_times")
     workdir.bind(hashlib.sha256(np.array(list(clean.values())).tobytes()).hexdigest(), "simulated")
-    snrs = sorted(own.snrs)
-    networks = {f"{snr}dB-{i}": snr for snr, i in itertools.product(snrs, range(own.repeats))}
+    snrs = sorted(synthetic.snrs)
+    networks = {f"{snr}dB-{i}": snr for snr, i in itertools.product(snrs, range(synthetic.repeats))}
 
     def trials(network: str, name: str, use: str) -> tuple[np.ndarray, np.ndarray]:
         rng = arrays.generator(settings.seed, network, use)
-        return noisy_trials(clean[name], networks[network], own.trials, rng)
+        return noisy_trials(clean[name], networks[network], synthetic.trials, rng)
 
     sets = [trials(network, TRAINED_ON, "train") for network in networks]
     data, labels = (np.concatenate(part) for part in zip(*sets, strict=True))
-    held = np.clip(round(settings.cnn.validation * own.trials), 2, own.trials - 2)
+    held = np.clip(round(settings.cnn.validation * synthetic.trials), 2, synthetic.trials - 2)
     splits = [(rows[held:], rows[:held]) for rows in np.arange(len(data)).reshape(len(sets), -1)]
     tasks = cnn_tasks([settings.cnn] * len(sets), splits)
     members = [Member(n, task, settings.seed) for n, task in zip(networks, tasks, strict=True)]
@@ -79,7 +90,7 @@ def run(settings: Settings, workdir: Workdir) -> None:
             "accuracy": np.mean(accuracies),
             "correlation": np.corrcoef(signal, clean[TRAINED_ON])[0, 1],
             "snrs": snrs,
-            "accuracies": np.reshape(accuracies, (len(snrs), own.repeats)),
+            "accuracies": np.reshape(accuracies, (len(snrs), synthetic.repeats)),
             "signal": signal,
         }
     store_networks(workdir.path, "synthetic", workdir.trainer)
@@ -88,4 +99,5 @@ def run(settings: Settings, workdir: Workdir) -> None:
 
 
 def draw(folder: Path) -> None:
+    """Make the report from a run's result files."""
     write_page(synthetic_page(folder), folder)

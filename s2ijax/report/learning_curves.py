@@ -1,5 +1,7 @@
 """Learning curves, for any experiment that trains networks."""
 
+import math
+
 import matplotlib.figure
 from matplotlib.lines import Line2D
 
@@ -12,7 +14,16 @@ _CURVES = {"train_loss": ("Training", style.GREY), "loss": ("Validation", style.
 
 
 def learning_curves(networks: Networks, name: str, title: str = "Learning curves") -> Figure:
-    """A panel for each stage, with a pair of curves for each of its members."""
+    """A panel for each stage, with a pair of curves for each of its members.
+
+    Args:
+        networks: One protocol's part of what `load_networks` returned.
+        name: The stem of the figure's files.
+        title: Its title on the page.
+
+    Returns:
+        The figure.
+    """
 
     def draw(figure: matplotlib.figure.Figure) -> None:
         grid = style.panels(figure, len(networks), _COLUMNS)
@@ -37,4 +48,5 @@ def learning_curves(networks: Networks, name: str, title: str = "Learning curves
         "A pair of lines is one network: a subject's or a fold's. Validation trials come from "
         "training subjects. Noise added in training can lift its loss above the validation loss."
     )
-    return Figure(name, title, draw, caption, height=0.7 + 1.5 * -(-len(networks) // _COLUMNS))
+    rows = math.ceil(len(networks) / _COLUMNS)
+    return Figure(name, title, draw, caption, height=0.7 + 1.5 * rows)

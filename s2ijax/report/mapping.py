@@ -28,18 +28,21 @@ _PANELS = 24
 
 
 def closing_text(folder: Path) -> str:
+    """The table that a run prints when it ends."""
     results = read_json(folder / "results.json")["within"]
     return f"\n{_subject_table(results).text()}\nMeasured on {results['asae']['kind']} data."
 
 
 def mapping_page(folder: Path) -> Page:
+    """The report, from a run's result files."""
     results = read_json(folder / "results.json")["within"]
     config = read_json(folder / "config.json")["config"]
     subjects = results["asae"]["subjects"]
     r = {method: number(entry["r"]["broadband"], ".2f") for method, entry in results.items()}
     ahead = sum(
-        _value(own["r"]["broadband"]) > _value(results["ridge"]["subjects"][name]["r"]["broadband"])
-        for name, own in subjects.items()
+        _value(subject["r"]["broadband"])
+        > _value(results["ridge"]["subjects"][name]["r"]["broadband"])
+        for name, subject in subjects.items()
     )
     answer = [
         f"On {results['asae']['kind']} data, the ASAE's estimate follows held-out intracranial EEG "
@@ -52,7 +55,7 @@ def mapping_page(folder: Path) -> Page:
         "the wrong moments of the true signal: it shows the r that chance gives.",
     ]
     shown = min(len(subjects), _PANELS)
-    columns = 3 if max(len(own["contacts"]) for own in subjects.values()) <= 16 else 1
+    columns = 3 if max(len(subject["contacts"]) for subject in subjects.values()) <= 16 else 1
     bands = Figure(
         "mapping_bands",
         "Correlation in each band",
@@ -108,10 +111,10 @@ def _band_table(results: Results) -> Table:
 def _subject_table(results: Results) -> Table:
     rows = [
         [
-            *(name, len(own["contacts"]), own["train_seconds"], own["test_seconds"]),
+            *(name, len(subject["contacts"]), subject["train_seconds"], subject["test_seconds"]),
             *(entry["subjects"][name]["r"]["broadband"] for entry in results.values()),
         ]
-        for name, own in results["asae"]["subjects"].items()
+        for name, subject in results["asae"]["subjects"].items()
     ]
     rows.append(["Mean", None, None, None, *(e["r"]["broadband"] for e in results.values())])
     columns = {"Subject": "", "Contacts": ",", "Trained (s)": ".0f", "Tested (s)": ".0f"}
@@ -122,8 +125,8 @@ def _subject_table(results: Results) -> Table:
 def _contact_table(results: Results) -> Table:
     rows = [
         [name, contact, _NAMES[method], *entry["subjects"][name]["contacts"][contact].values()]
-        for name, own in results["asae"]["subjects"].items()
-        for contact in own["contacts"]
+        for name, subject in results["asae"]["subjects"].items()
+        for contact in subject["contacts"]
         for method, entry in results.items()
     ]
     columns = {"Subject": "", "Contact": "", "Method": "", **_BAND_COLUMNS}
@@ -140,8 +143,8 @@ def _draw_bands(results: Results, figure: matplotlib.figure.Figure) -> None:
         at = np.arange(len(RANGES)) + 0.2 * (index - 1.5)
         means = [_value(entry["r"][band]) for band in RANGES]
         axes.bar(at, means, 0.18, color=_COLOURS[method], label=_NAMES[method])
-        for own in entry["subjects"].values():
-            axes.plot(at, [_value(own["r"][band]) for band in RANGES], "k.", markersize=2)
+        for subject in entry["subjects"].values():
+            axes.plot(at, [_value(subject["r"][band]) for band in RANGES], "k.", markersize=2)
     edges = [f"{name}\n{low}–{high} Hz" for name, (low, high) in BANDS.items()]
     axes.set_xticks(range(len(RANGES)), ["broadband", *edges])
     axes.set_ylabel("Held-out r")
@@ -156,7 +159,7 @@ def _draw_contacts(results: Results, columns: int, figure: matplotlib.figure.Fig
     ):
         for method, entry in results.items():
             contacts = entry["subjects"][name]["contacts"]
-            r = [_value(own["broadband"]) for own in contacts.values()]
+            r = [_value(by_band["broadband"]) for by_band in contacts.values()]
             axes.plot(r, _MARKERS[method], color=_COLOURS[method], ms=2.5, label=_NAMES[method])
         step = math.ceil(len(contacts) / 80)
         axes.set_xticks(range(0, len(contacts), step), [*contacts][::step], rotation=90, size=6)
@@ -175,7 +178,7 @@ def _draw_examples(
     subjects = list(results["asae"]["subjects"].items())[:_EXAMPLES]
     for index, axes in enumerate(style.panels(figure, len(subjects), 1, sharex=True)):
         name, contacts = subjects[index][0], subjects[index][1]["contacts"]
-        best = int(np.argmax([own["broadband"] or 0.0 for own in contacts.values()]))
+        best = int(np.argmax([by_band["broadband"] or 0.0 for by_band in contacts.values()]))
         for key in ("true", "ridge", "asae"):
             trace = examples[f"{key}_{index}"][best]
             colour, label = _COLOURS.get(key, style.BLACK), _NAMES.get(key, "True")

@@ -28,6 +28,8 @@ _STAMP = 0.14
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Figure:
+    """A figure of a report, which is drawn when the page is written. Sizes are in inches."""
+
     name: str
     """The stem of its PNG and PDF files in `figures/`."""
     title: str
@@ -44,6 +46,8 @@ Block = str | Table | Figure
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class PageSection:
+    """A heading, and what stands under it."""
+
     title: str
     blocks: Sequence[Block]
     """A section with none is left out."""
@@ -51,6 +55,8 @@ class PageSection:
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Page:
+    """A whole report."""
+
     title: str
     answer: Sequence[str]
     """What was found, in a paragraph or a few. The first is the headline."""
@@ -79,7 +85,16 @@ def write_page(page: Page, folder: Path) -> None:
 
 
 def save_figure(figure: Figure, folder: Path, kind: str) -> Path:
-    """Write a figure as PDF and PNG, marked with the kind of data, and return the PNG's path."""
+    """Write a figure as PDF and PNG.
+
+    Args:
+        figure: What to draw.
+        folder: Where the two files go.
+        kind: The kind of data, which is stamped under the figure.
+
+    Returns:
+        The path of the PNG file.
+    """
     with matplotlib.style.context(["default", style.RC]):
         canvas = matplotlib.figure.Figure((figure.width, figure.height))
         layout = ConstrainedLayoutEngine()

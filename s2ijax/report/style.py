@@ -1,5 +1,6 @@
 """One look for every figure."""
 
+import math
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -32,8 +33,8 @@ RC: dict[Any, Any] = {
     "legend.frameon": False,
     "lines.linewidth": 1.2,
     "lines.markersize": 4,
-    "pdf.fonttype": 42,  # journals refuse Type 3 fonts
-    "text.parse_math": False,  # a subject's name may hold a $
+    "pdf.fonttype": 42,  # Journals refuse Type 3 fonts.
+    "text.parse_math": False,  # A subject's name may hold a $.
     "xtick.major.width": 0.6,
     "ytick.major.width": 0.6,
 }
@@ -64,9 +65,18 @@ def line_styles(names: Iterable[str]) -> dict[str, dict[str, Any]]:
 
 
 def panels(figure: Figure, count: int, columns: int, **options: Any) -> list[Axes]:
-    """`count` axes, in rows of at most `columns`."""
+    """Divide a figure into panels.
+
+    Args:
+        figure: An empty figure.
+        count: How many panels to make.
+        columns: The most panels in a row.
+
+    Returns:
+        The panels, row by row.
+    """
     columns = min(columns, count)
-    grid = list(figure.subplots(-(-count // columns), columns, squeeze=False, **options).flat)
+    grid = list(figure.subplots(math.ceil(count / columns), columns, squeeze=False, **options).flat)
     for unused in grid[count:]:
         unused.remove()
     return grid[:count]
@@ -79,7 +89,7 @@ def short(name: str) -> str:
 
 def name_ticks(axis: Axis, names: Sequence[str], most: int = 36) -> None:
     """Name the positions 0, 1, ... of an axis, skipping some if there are too many to read."""
-    every = -(-len(names) // most)
+    every = math.ceil(len(names) / most)
     labels = [short(name) for name in names[::every]]
     upright = isinstance(axis, XAxis) and sum(map(len, labels)) > 40
     axis.set_ticks(range(0, len(names), every), labels, rotation=90 if upright else 0)

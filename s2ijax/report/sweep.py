@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import math
 from pathlib import Path
 from typing import Any
 
@@ -63,7 +64,7 @@ def _answer(sweep: _Sweep) -> list[str]:
     values = ", ".join(f"{key} = {_shown(value)}" for key, value in entry["winner"].items())
     agreeing = sum(f["winner"] == sweep.points[0]["point"] for f in entry["folds"].values())
     answer = [
-        f"Tuned over {count} point{'s' * (count > 1)}, {sweep.method} reaches {sweep.label} "
+        f"Tuned over {count} point{'s' if count > 1 else ''}, {sweep.method} reaches {sweep.label} "
         f"{in_words(sweep.tested(sweep.metric), sweep.spec)} on {len(entry['subjects'])} test "
         f"subjects ({entry['kind']} data).",
         "Each test subject was scored by a model that was trained and chosen without them.",
@@ -127,7 +128,7 @@ def _subjects(sweep: _Sweep) -> Table:
     ]
     rows.append(("Mean", "", *map(sweep.tested, _METRICS)))
     columns = {"Subject": "", "Fold": "", "AUC": ".3f", "Accuracy": ".1%", "Mapping r": ".3f"}
-    caption = "Each under their own fold's winner. The intervals are over subjects."
+    caption = "Each subject is scored by their own fold's winner. Intervals are over subjects."
     return Table("subjects", "Test subjects", columns, rows, caption, total=True)
 
 
@@ -176,6 +177,7 @@ def _draw_keys(sweep: _Sweep, figure: matplotlib.figure.Figure) -> None:
 
 
 def sweep_page(folder: Path) -> Page:
+    """The report, from a sweep's result files."""
     sweep = _load(folder)
     ranks = Figure(
         "ranking",
@@ -189,7 +191,7 @@ def sweep_page(folder: Path) -> Page:
         "Validation score against each key",
         functools.partial(_draw_keys, sweep),
         "Every panel shows every point, so the spread at one value comes from the other keys.",
-        height=0.5 + 2.1 * -(-len(sweep.entry["winner"]) // _COLUMNS),
+        height=0.5 + 2.1 * math.ceil(len(sweep.entry["winner"]) / _COLUMNS),
     )
     sections = [
         PageSection("Points", [keys, ranks, _ranking(sweep)]),
@@ -199,6 +201,7 @@ def sweep_page(folder: Path) -> Page:
 
 
 def closing_text(folder: Path) -> str:
+    """The ranking and the verdict that a sweep prints when it ends."""
     sweep = _load(folder)
     table = _ranking(sweep)
     top = dataclasses.replace(table, rows=table.rows[:_TERMINAL_ROWS])

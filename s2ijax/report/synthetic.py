@@ -29,6 +29,7 @@ Results = dict[str, dict[str, Any]]
 
 
 def synthetic_page(folder: Path) -> Page:
+    """The report, from a run's result files."""
     results = read_json(folder / "results.json")["synthetic"]
     others = [name for name in results if name != TRAINED_ON]
     by_accuracy, by_likeness = (
@@ -58,13 +59,14 @@ def synthetic_page(folder: Path) -> Page:
 
 
 def accuracy_table(results: Results) -> Table:
+    """The accuracy on each signal at each noise level."""
     columns = [[mean_interval(a, limits=(0, 1)) for a in r["accuracies"]] for r in results.values()]
     rows = zip(results[TRAINED_ON]["snrs"], *columns, strict=True)
     return Table(
         "synthetic_accuracy",
         f"Accuracy on each simulated signal, trained on {TRAINED_ON}",
         {"SNR (dB)": "g", **dict.fromkeys(results, ".1%")},
-        [*rows, ("Mean", *(own["accuracy"] for own in results.values()))],
+        [*rows, ("Mean", *(entry["accuracy"] for entry in results.values()))],
         "Means over repeats, with 95% t intervals. A network is tested at the SNR it trained at.",
         total=True,
     )
@@ -73,9 +75,9 @@ def accuracy_table(results: Results) -> Table:
 def _accuracy_figure(results: Results) -> Figure:
     def draw(figure: matplotlib.figure.Figure) -> None:
         axes, snrs = figure.subplots(), results[TRAINED_ON]["snrs"]
-        for name, own in results.items():
+        for name, entry in results.items():
             what, colour, marker = _SIGNALS[name]
-            percent = 100 * np.array(own["accuracies"])
+            percent = 100 * np.array(entry["accuracies"])
             axes.plot(snrs, percent.mean(axis=1), marker=marker, c=colour, label=f"{name}: {what}")
             axes.fill_between(snrs, percent.min(1), percent.max(1), color=colour, alpha=0.2, lw=0)
         # A matched filter's two classes lie sqrt(samples x SNR) standard deviations apart.
@@ -97,12 +99,12 @@ def _accuracy_figure(results: Results) -> Figure:
 def _signal_figure(results: Results) -> Figure:
     def draw(figure: matplotlib.figure.Figure) -> None:
         grid = style.panels(figure, len(results), 1, sharex=True, sharey=True)
-        for axes, (name, own) in zip(grid, results.items(), strict=True):
+        for axes, (name, entry) in zip(grid, results.items(), strict=True):
             what, colour, _ = _SIGNALS[name]
-            n = np.arange(1, len(own["signal"]) + 1)
+            n = np.arange(1, len(entry["signal"]) + 1)
             axes.plot(n, results[TRAINED_ON]["signal"], color="#C8C8C8", lw=0.8)
-            axes.plot(n, own["signal"], color=colour)
-            axes.set_title(f"{name}: {what} (r = {own['correlation']:z.2f})", loc="left")
+            axes.plot(n, entry["signal"], color=colour)
+            axes.set_title(f"{name}: {what} (r = {entry['correlation']:z.2f})", loc="left")
         figure.supxlabel("Sample n")
         figure.supylabel("Amplitude, before scaling to the SNR")
 

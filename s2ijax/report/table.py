@@ -12,6 +12,8 @@ MISSING = "-"
 
 
 class Cell(NamedTuple):
+    """A cell as it is shown: its value, and any interval after it."""
+
     text: str
     interval: str
     numeric: bool
@@ -67,7 +69,19 @@ class Table:
 
 
 def number(value: Any, spec: str) -> str:
-    """`value` in one of the formats of `Table.columns`."""
+    """Format a cell's value.
+
+    Args:
+        value: A number, text or None.
+        spec: One of the formats of `Table.columns`.
+
+    Returns:
+        The text. An undefined number is a dash.
+
+    Example:
+        >>> number(0.8234, ".1%"), number(0.0002, "p"), number(float("nan"), ".3f")
+        ('82.3%', '< 0.001', '-')
+    """
     if plain(value) is None:
         return MISSING
     if isinstance(value, str) or not spec:
@@ -85,5 +99,17 @@ def _cell(value: Any, spec: str) -> Cell:
 
 
 def in_words(interval: Interval, spec: str) -> str:
-    """A value with its interval in brackets, for running text."""
+    """A value with its interval in brackets, for running text.
+
+    Args:
+        interval: The value and its limits.
+        spec: One of the formats of `Table.columns`.
+
+    Returns:
+        The text.
+
+    Example:
+        >>> in_words(Interval(0.72, 0.69, 0.75), ".0%")
+        '72% (69 to 75)'
+    """
     return str(_cell(interval, spec))

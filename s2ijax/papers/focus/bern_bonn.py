@@ -9,7 +9,7 @@ import zipfile
 import zlib
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Float
@@ -19,7 +19,7 @@ from s2ijax.errors import InputError
 from s2ijax.papers.focus.dataset import FocalSet, is_flat
 
 _MAX_BYTES = 16 * 2**20
-"""Sixty times a Bern-Barcelona file."""
+"""The largest file that is read: sixty times the size of one from Bern-Barcelona."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -31,6 +31,13 @@ class _Set:
     n_times: int
     contacts: tuple[str, ...]
     grouping: str
+
+
+class _File(NamedTuple):
+    where: str
+    stem: str
+    label: int
+    values: Float[np.ndarray, "columns time"]
 
 
 _SETS = (
@@ -47,9 +54,16 @@ _SETS = (
 
 
 def read_published(path: Path) -> FocalSet:
-    """Every segment in a folder or zip, in an order that depends on the files' names alone."""
+    """Read the Bern-Barcelona or the Bonn set.
+
+    Args:
+        path: A folder or a zip, which may hold further folders and zips.
+
+    Returns:
+        Every segment, in an order that depends on the files' names alone.
+    """
     layout: _Set | None = None
-    files: dict[str, tuple[str, str, int, np.ndarray]] = {}
+    files: dict[str, _File] = {}
     repeats, others = 0, []
     for where, read in _text_files(path):
         stem = Path(where).stem
@@ -57,20 +71,20 @@ def read_published(path: Path) -> FocalSet:
         if not matches:
             others.append(Path(where).name)
             continue
-        [(own, match)] = matches
-        if layout not in (None, own):
+        [(matched, match)] = matches
+        if layout not in (None, matched):
             raise InputError(
                 f"{path} holds both Bern-Barcelona and Bonn files, whose rates differ. "
                 "Give the folder of one set."
             )
-        layout = own
-        values = _parse(where, read, len(own.contacts))
+        layout = matched
+        values = _parse(where, read, len(matched.contacts))
         if (earlier := files.get(stem.upper())) is None:
-            files[stem.upper()] = where, stem, int(match[1].upper() == "F"), values
-        elif np.array_equal(earlier[3], values):
+            files[stem.upper()] = _File(where, stem, int(match[1].upper() == "F"), values)
+        elif np.array_equal(earlier.values, values):
             repeats += 1
         else:
-            raise InputError(f"{earlier[0]} and {where} share a name but differ. Remove one.")
+            raise InputError(f"{earlier.where} and {where} share a name but differ. Remove one.")
     if layout is None:
         raise InputError(
             f"{path} holds no Bern-Barcelona file (Data_F_Ind0001.txt) and no Bonn file "
@@ -147,7 +161,7 @@ def _walk(path: Path, seen: set[Path]) -> Iterator[Path]:
 
 def _inside(where: str, open_file: _Open, depth: int) -> Iterator[tuple[str, _Open]]:
     name = Path(where).name.lower()
-    if name.startswith("."):  # macOS leaves a ._ twin beside each file
+    if name.startswith("."):  # macOS leaves a ._ twin beside each file.
         return
     if name.endswith((".txt", ".csv")):
         yield where, open_file
@@ -178,9 +192,10 @@ def _parse(where: str, open_file: _Open, columns: int) -> Float[np.ndarray, "col
         good, bad = 0, len(lines)
         while bad - good > 1:
             middle = (good + bad) // 2
-            good, bad = (
-                (good, middle) if _numbers(lines[good:middle], columns) is None else (middle, bad)
-            )
+            if _numbers(lines[good:middle], columns) is None:
+                bad = middle
+            else:
+                good = middle
         wanted = "one number" if columns == 1 else "two numbers with a comma between"
         raise InputError(
             f"{where}, line {bad}: found {lines[good].strip()[:40]!r} in place of {wanted}. "

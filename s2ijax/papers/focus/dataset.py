@@ -17,6 +17,8 @@ _DISCHARGE_RATES = (0.1, 0.6)
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class FocalSet:
+    """Segments of equal length, each from one contact, with their labels."""
+
     signals: Float[np.ndarray, "segments time"]
     """In µV."""
     sfreq: float
@@ -49,7 +51,16 @@ def is_flat(signals: Float[np.ndarray, "*batch time"]) -> Bool[np.ndarray, " *ba
 
 
 def simulate_focal(patients: int, count: int, seconds: float) -> FocalSet:
-    """`count` segments from each of a few contacts of patients who discharge on one side."""
+    """Simulate patients who discharge on one side, and cut segments from both sides.
+
+    Args:
+        patients: How many to simulate.
+        count: Segments from each contact.
+        seconds: The length of a segment.
+
+    Returns:
+        Focal segments from the contacts nearest the discharges, and others from those opposite.
+    """
     n_times, margin, per_side = round(seconds * SFREQ), round(SFREQ), len(CONTACTS) // 2
     signals, labels, places = [], [], []
     for index in range(patients):
@@ -61,10 +72,10 @@ def simulate_focal(patients: int, count: int, seconds: float) -> FocalSet:
         contacts = record(patient, peaks, count * n_times + 2 * margin, rng)[N_SCALP:]
         field = np.abs(patient.fields[side, :, N_SCALP:, 0]).mean(axis=0).reshape(2, per_side)
         for depth in np.sort(np.argsort(-field[side])[:_SIMULATED_CONTACTS]):
-            for own_side in (0, 1):
-                row = own_side * per_side + depth
+            for hemisphere in (0, 1):
+                row = hemisphere * per_side + depth
                 signals.append(contacts[row, margin:-margin].reshape(count, n_times))
-                labels += [int(own_side == side)] * count
+                labels += [int(hemisphere == side)] * count
                 name = f"sub-{index + 1:02d}"
                 places += [(name, "simulated", CONTACTS[row], k * seconds) for k in range(count)]
     return FocalSet(

@@ -10,12 +10,31 @@ from s2ijax.papers.focus.template_counts import count_neighbours
 
 
 def shannon(weights: Float[np.ndarray, "*batch bins"]) -> Float[np.ndarray, " *batch"]:
-    """-Σ p log p, where p is each weight's share."""
+    """-Σ p log p, where p is each weight's share.
+
+    Args:
+        weights: Amounts that are not negative, such as the power in each bin of a spectrum.
+
+    Returns:
+        The entropy over the last axis.
+
+    Example:
+        >>> bool(np.isclose(shannon(np.ones(8)), np.log(8)))
+        True
+    """
     return special.entr(_shares(weights)).sum(axis=-1)
 
 
 def renyi(weights: Float[np.ndarray, "*batch bins"], order: float) -> Float[np.ndarray, " *batch"]:
-    """log(Σ p^α) / (1 - α)."""
+    """log(Σ p^α) / (1 - α), where p is each weight's share.
+
+    Args:
+        weights: As for `shannon`.
+        order: α. At 1 this is Shannon's entropy.
+
+    Returns:
+        The entropy over the last axis.
+    """
     if order == 1:
         return shannon(weights)
     return np.log(np.sum(_shares(weights) ** order, axis=-1)) / (1 - order)
@@ -24,7 +43,19 @@ def renyi(weights: Float[np.ndarray, "*batch bins"], order: float) -> Float[np.n
 def generalised(
     weights: Float[np.ndarray, "*batch bins"], order: float
 ) -> Float[np.ndarray, " *batch"]:
-    """Tsallis's (1 - Σ p^q) / (q - 1)."""
+    """Tsallis's (1 - Σ p^q) / (q - 1), where p is each weight's share.
+
+    Args:
+        weights: As for `shannon`.
+        order: q. At 1 this is Shannon's entropy.
+
+    Returns:
+        The entropy over the last axis.
+
+    Example:
+        >>> float(generalised(np.ones(4), 2))
+        0.75
+    """
     if order == 1:
         return shannon(weights)
     return (1 - np.sum(_shares(weights) ** order, axis=-1)) / (order - 1)
@@ -37,7 +68,15 @@ def _shares(weights: np.ndarray) -> np.ndarray:
 def stft(
     x: Float[np.ndarray, "*batch time"], window: int
 ) -> Complex[np.ndarray, "*batch freqs frames"]:
-    """Eq. 1, with half overlap and no padding. Each frame loses its mean first."""
+    """The short-time Fourier transform of Eq. 1, with half overlap and no padding.
+
+    Args:
+        x: Signals, with time last.
+        window: Samples in a frame. Each frame loses its mean, and is then tapered by a Hann window.
+
+    Returns:
+        Each frame's spectrum.
+    """
     frames = np.lib.stride_tricks.sliding_window_view(x, window, axis=-1)
     frames = frames[..., :: window - window // 2, :]
     hann = signal.get_window("hann", window)
@@ -70,9 +109,16 @@ def phase(
 def approximate_and_sample(
     x: Float[np.ndarray, " time"], order: int, tolerance: float
 ) -> tuple[float, float]:
-    """Both entropies from one count. `tolerance` is in standard deviations of `x`.
+    """Approximate and sample entropy, from one count of matching templates.
 
-    With no longer match, sample entropy would be infinite: it takes the largest finite value.
+    Args:
+        x: One signal.
+        order: Samples in a template.
+        tolerance: How far matching templates may differ, in standard deviations of `x`.
+
+    Returns:
+        The two entropies. If no templates of `order + 1` samples match, sample entropy would be
+        infinite, and takes its largest finite value instead.
     """
     short, long = count_neighbours(x, order, tolerance * float(x.std()))
     approximate = np.log(short / len(short)).mean() - np.log(long / len(long)).mean()
@@ -84,8 +130,21 @@ def approximate_and_sample(
 
 
 def permutation(x: Float[np.ndarray, " time"], order: int) -> float:
-    """The Shannon entropy of the orderings of `order` successive samples. Ties keep time order."""
+    """The Shannon entropy of the orderings of successive samples.
+
+    Args:
+        x: One signal. Of two equal samples, the earlier counts as the lower.
+        order: Samples in an ordering.
+
+    Returns:
+        The entropy, which is 0 for a signal that only rises.
+
+    Example:
+        >>> round(permutation(np.array([1.0, 3.0, 2.0, 4.0, 0.0]), 2), 3)
+        0.693
+    """
     runs = np.lib.stride_tricks.sliding_window_view(x, order).T
+    # The Lehmer code numbers each ordering: its digit k counts the later samples under sample k.
     lehmer = np.zeros(runs.shape[1], int)
     for k in range(order - 1):
         lehmer = lehmer * (order - k) + sum(later < runs[k] for later in runs[k + 1 :])

@@ -32,18 +32,20 @@ from s2ijax.training.loop import Fitted
 
 TASK = "focus localisation"
 _EXAMPLES = 3
-"""Images of each class in the report."""
+"""How many images of each class the report shows."""
 
 
 def run(settings: Settings, workdir: Workdir) -> None:
+    """Cross-validate each model, save the best, and write the result files into the workdir."""
     _check(settings)
     focus, folder = settings.focus, workdir.path
     segments = _load(settings)
     frame_length(focus.features, segments.sfreq, segments.signals.shape[1])
     dropped = dropped_bands(focus.features, segments.sfreq)
     warn(dropped)
-    # Models that an earlier pass finished stay in the results: their checkpoints make that free.
-    earlier = read_json(path)["kfold"] if (path := folder / "results.json").exists() else {}
+    # Models that an earlier pass finished stay in the results. They load from their checkpoints.
+    results_file = folder / "results.json"
+    earlier = read_json(results_file)["kfold"] if results_file.exists() else {}
     models = [model for model in MODELS if model in (*settings.methods, *earlier)]
     by_share = {
         share: kfold(segments.labels, segments.groups, focus.folds, share, settings.seed)
@@ -57,19 +59,19 @@ def run(settings: Settings, workdir: Workdir) -> None:
     )
     fitted, probabilities = {}, {}
     for model in models:
-        own = getattr(focus, model)
-        folds = by_share[own.validation]
+        model_settings = getattr(focus, model)
+        folds = by_share[model_settings.validation]
         splits = {fold.name: (fold.train, fold.valid, fold.test) for fold in folds}
         fitted[model] = methods.fit_folds(
-            model, own, features, segments.labels, splits, workdir.trainer, settings.seed
+            model, model_settings, features, segments.labels, splits, workdir.trainer, settings.seed
         )
         probabilities[model] = probability = np.empty(len(segments.labels))
         for fold, network in zip(folds, fitted[model], strict=True):
             tested = Extracted(*(array[fold.test] for array in features))
             probability[fold.test] = methods.focal_probability(
-                model, own, [network.variables], tested
+                model, model_settings, [network.variables], tested
             )
-    # The validation share moves no test row, so any model's folds serve from here on.
+    # Every model's folds have the same test rows, so the last model's folds serve from here on.
     probabilities[BASELINE] = probability = np.empty(len(segments.labels))
     for fold in folds:
         split = fold.train, fold.valid, fold.test
@@ -89,12 +91,13 @@ def run(settings: Settings, workdir: Workdir) -> None:
             **_illustrations(settings, segments, features, folds[0]),
         },
     )
-    write_json(folder / "results.json", {"kfold": results})
+    write_json(results_file, {"kfold": results})
     print(scores_table(results).text())
     print(f"{best} has the lowest validation loss, and is saved in {folder / 'model'}.")
 
 
 def draw(folder: Path) -> None:
+    """Make the report from a run's result files."""
     write_page(focus_page(folder), folder)
 
 
@@ -129,8 +132,10 @@ def _summary(segments: FocalSet, folds: list[RowFold], probability: np.ndarray) 
     values = {key: defined([figures[key] for figures in each.values()]) for key in FRACTIONS}
     return {
         "kind": segments.kind,
-        **{key: own.mean() if len(own) else None for key, own in values.items()},
-        "std": {key: own.std(ddof=1) if len(own) > 1 else None for key, own in values.items()},
+        **{key: scores.mean() if len(scores) else None for key, scores in values.items()},
+        "std": {
+            key: scores.std(ddof=1) if len(scores) > 1 else None for key, scores in values.items()
+        },
         "folds": each,
     }
 
@@ -147,7 +152,7 @@ def _validation(networks: Sequence[Fitted]) -> dict[str, float]:
 def _save(
     path: Path, model: str, networks: Sequence[Fitted], settings: Settings, segments: FocalSet
 ) -> None:
-    """Every fold's network, so that the saved model has seen all the data at no further cost."""
+    """Save every fold's network, so that together they have seen all the data."""
     focus = dataclasses.asdict(settings.focus)
     description = {
         "method": model,
@@ -170,7 +175,9 @@ def _write_trials(
         "onset": onset,
         "label": segments.labels,
     }
-    trials = {name: {**columns, "probability": own} for name, own in probabilities.items()}
+    trials = {
+        name: {**columns, "probability": probability} for name, probability in probabilities.items()
+    }
     write_predictions(folder, {"kfold": trials})
     tested_in = {row: fold.name for fold in folds for row in fold.test.tolist()}
     rows = zip(*(column.tolist() for column in columns.values()), strict=True)
@@ -182,7 +189,7 @@ def _write_trials(
 
 
 def _curves(fitted: dict[str, list[Fitted]]) -> dict[str, np.ndarray]:
-    """A row a fold, with NaN after a fold has stopped."""
+    """Each model's learning curves: a row for each fold, with NaN after the fold has stopped."""
     arrays = {}
     for model, networks in fitted.items():
         rounds = max(len(network.curves["step"]) for network in networks)

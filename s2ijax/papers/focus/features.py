@@ -32,6 +32,8 @@ _FLOOR = 1e-4
 
 
 class Extracted(NamedTuple):
+    """The features of segments, with a row for each."""
+
     entropies: Float[np.ndarray, "segments bands 8"]
     spectrogram: Float[np.ndarray, "segments freqs frames"]
     """The log magnitude, from the first bin above 0 Hz to the top of the last band."""
@@ -76,7 +78,18 @@ def extract(
     cache: Path | None = None,
     progress: bool = False,
 ) -> Extracted:
-    """Each segment's features, which depend on that segment alone."""
+    """Compute each segment's features, which depend on that segment alone.
+
+    Args:
+        signals: In µV.
+        sfreq: Their rate, in Hz.
+        settings: The bands, and the parameters of the entropies.
+        cache: A folder in which to keep the features, and to look for them first.
+        progress: Show a progress bar.
+
+    Returns:
+        The entropies, spectrograms and band powers.
+    """
     kept, window = bands(settings, sfreq), frame_length(settings, sfreq, signals.shape[1])
     filters = [signal.butter(3, band, "bandpass", fs=sfreq, output="sos") for band in kept]
     bins = slice(1, int(kept[-1][1] * window / sfreq) + 1)

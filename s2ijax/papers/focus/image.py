@@ -30,6 +30,7 @@ def fit_scales(features: Extracted, rows: Int[np.ndarray, " rows"]) -> Scales:
 def standardised(
     values: Float[Array | np.ndarray, "n rows columns"], scale: Array | np.ndarray
 ) -> Float[Array, "n rows columns"]:
+    """`values` in standard deviations from the training mean, clipped at `LIMIT`."""
     return jnp.clip((values - scale[0]) / scale[1], -LIMIT, LIMIT)
 
 
@@ -39,6 +40,13 @@ def fuse(
     """The spectrogram, high frequencies up, over a block for each band (row) and entropy.
 
     A colour map is a function of one number, so the image keeps that number as its one channel.
+
+    Args:
+        spectrogram: Standardised log magnitudes.
+        entropies: Standardised entropies.
+
+    Returns:
+        An image for each segment.
     """
     n = len(entropies)
     upper = jax.image.resize(spectrogram[:, ::-1], (n, SPLIT, SIZE), "linear")

@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from s2ijax.config.data import KINDS, Data
-from s2ijax.config.focus import Focus
+from s2ijax.config.focus import FocusSettings
 from s2ijax.data.assembly.bids import stated_kind
 from s2ijax.data.io.tables import Row, read_table
 from s2ijax.data.preprocessing.filtered_stream import Stream
@@ -38,7 +38,16 @@ class Cut:
 
 
 def open_contacts(path: Path, picks: Sequence[str] | None, data: Data) -> Stream:
-    """Unfiltered contacts, at the rate of the slowest. None picks every good one."""
+    """Open a recording's intracranial contacts, with no filter.
+
+    Args:
+        path: The recording.
+        picks: The names of the contacts. None takes every good one.
+        data: Corrections to the file's names and units.
+
+    Returns:
+        The contacts, at the rate of the slowest.
+    """
     stream = open_signal(path, picks, data, native=True, filtered=False)
     slowest = min(stream.source.channels[pick].sfreq for pick in stream.picks)
     return dataclasses.replace(stream, sfreq=slowest)
@@ -53,7 +62,16 @@ def recording_kind(path: Path, data: Data) -> str:
 
 
 def cut_segments(stream: Stream, n_times: int, most: int) -> Cut:
-    """Up to `most` segments a contact: evenly spread, with no overlap and across no gap."""
+    """Cut segments that are evenly spread, do not overlap and cross no gap.
+
+    Args:
+        stream: The contacts of one recording.
+        n_times: Samples in a segment.
+        most: The most segments to take from each contact.
+
+    Returns:
+        The segments that are not flat.
+    """
     starts = [s for start, stop in stream.spans for s in range(start, stop - n_times + 1, n_times)]
     if not starts:
         raise InputError(
@@ -75,8 +93,17 @@ def cut_segments(stream: Stream, n_times: int, most: int) -> Cut:
     return Cut(signals[~flat], contact, chosen[segment] / stream.sfreq, notes)
 
 
-def read_labelled(path: Path, data: Data, focus: Focus) -> FocalSet:
-    """The contacts that a table labels. Its files are found from the table's own folder."""
+def read_labelled(path: Path, data: Data, focus: FocusSettings) -> FocalSet:
+    """Read the contacts that a table labels.
+
+    Args:
+        path: The table. Its files are looked for from its own folder.
+        data: The highest rate to use, and corrections to the files' names and units.
+        focus: The length and the number of the segments.
+
+    Returns:
+        The segments, grouped by patient, or by contact if the table names no patients.
+    """
     table = read_table(path, _COLUMNS, optional=("patient",))
     named = "patient" in table.headings
     files: dict[Path, list[Row]] = {}

@@ -13,12 +13,25 @@ from s2ijax.models.layers import Dense, matmul
 
 Maps = Float[Array, "batch rows columns maps"]
 
-# A few hundred steps are too few for Flax's momentum of 0.99 to forget its start.
+# At Flax's momentum of 0.99, the running statistics would still hold much of their starting values
+# after the few hundred steps that these networks train for.
 _BatchNorm = functools.partial(nn.BatchNorm, momentum=0.9)
 
 
 def max_pool(x: Maps, size: tuple[int, ...]) -> Maps:
-    """Maxima over blocks that do not overlap. Those at the far edges may be smaller."""
+    """Maxima over blocks that do not overlap. Those at the far edges may be smaller.
+
+    Args:
+        x: A batch of images.
+        size: The rows and columns of a block.
+
+    Returns:
+        The maximum of each block, in each map.
+
+    Example:
+        >>> max_pool(jnp.arange(5.0).reshape(1, 1, 5, 1), (1, 2)).ravel().tolist()
+        [1.0, 3.0, 4.0]
+    """
     (batch, rows, columns, maps), (high, wide) = x.shape, size
     edges = ((0, 0), (0, -rows % high), (0, -columns % wide), (0, 0))
     x = jnp.pad(x, edges, constant_values=-jnp.inf)
@@ -32,6 +45,10 @@ class Conv(nn.Module):
     """A 3 x 3 convolution with zero padding, and no bias since batch norm follows.
 
     On a CPU it is one product with the input's shifted copies: see `layers.ShortConv`.
+
+    Attributes:
+        features: Output maps.
+        precision: The type of the inputs of matrix products.
     """
 
     features: int
@@ -59,7 +76,15 @@ class Conv(nn.Module):
 
 
 class FCNN(nn.Module):
-    """Dense layers, after a max-pool if one is given."""
+    """A fully connected network, which may start with a max-pool.
+
+    Attributes:
+        hidden: Units in each hidden layer.
+        dropout: The share of hidden units dropped in training.
+        pool: The rows and columns of the max-pool. Empty: there is none.
+        batch_norm: Normalise each hidden layer before its ReLU.
+        precision: The type of the inputs of matrix products.
+    """
 
     hidden: tuple[int, ...]
     dropout: float = 0.0
@@ -82,6 +107,13 @@ class ImageCNN(nn.Module):
     """Figure 4: convolutions, each followed by a max-pool and batch norm, then dense layers.
 
     The first kernel is as wide as its stride, so it is a dense layer over the image's tiles.
+
+    Attributes:
+        maps: Feature maps in each convolution.
+        stride: The size and the stride of the first convolution. The others are 3 x 3.
+        hidden: Units in each hidden dense layer.
+        dropout: The share of those units dropped in training.
+        precision: The type of the inputs of matrix products.
     """
 
     maps: tuple[int, ...]

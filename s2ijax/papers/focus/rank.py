@@ -33,7 +33,17 @@ _UNFAMILIAR = 0.05
 
 
 def rank_files(model: Path, recordings: list[Path], out: Path, changes: dict[str, str]) -> int:
-    """Write each recording's table and plot, and return the exit status."""
+    """Rank the contacts of each recording, and write its table and plot.
+
+    Args:
+        model: The `model/` folder of a focus run.
+        recordings: Intracranial recordings.
+        out: The folder for the outputs.
+        changes: Settings that describe the recordings, by dotted key.
+
+    Returns:
+        The exit status.
+    """
     check_keys(changes, _KEYS, "rank")
     description, networks = load_model(model, TASK)
     settings = update(Settings(), {"focus": description["focus"], **changes})

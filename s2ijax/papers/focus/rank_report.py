@@ -17,14 +17,15 @@ def ranking_table(name: str, contacts: Contacts, origin: str) -> Table:
     """Each contact's mean over its segments. `origin` says what the model was trained on."""
     ranked = sorted(contacts.items(), key=lambda item: -item[1].mean())
     columns = {"rank": "d", "contact": "", "probability": ".3f", "std": ".3f", "segments": "d"}
-    rows = [
-        (rank, contact, own.mean(), own.std(ddof=1) if len(own) > 1 else None, len(own), origin)
-        for rank, (contact, own) in enumerate(ranked, 1)
-    ]
+    rows = []
+    for rank, (contact, scores) in enumerate(ranked, 1):
+        spread = scores.std(ddof=1) if len(scores) > 1 else None
+        rows.append((rank, contact, scores.mean(), spread, len(scores), origin))
     return Table(name, "Probability of being focal", {**columns, "trained_on": ""}, rows)
 
 
 def ranking_figure(table: Table, contacts: Contacts, origin: str) -> Figure:
+    """A bar for each contact of `table`, with a dot for each of its segments."""
     names = [row[1] for row in table.rows]
 
     def draw(figure: matplotlib.figure.Figure) -> None:

@@ -25,6 +25,7 @@ _PUBLISHED = dict(zip(MODELS, (0.8006, 0.7814, 0.8547, 0.8877), strict=True))
 
 
 def focus_page(folder: Path) -> Page:
+    """The report, from a run's result files."""
     results, arrays = read_json(folder / "results.json")["kfold"], read_arrays(folder / "focus.npz")
     saved, (others, focal) = arrays["saved"].item(), arrays["counts"]
     best, models = results[saved], [name for name in results if name != BASELINE]
@@ -65,7 +66,7 @@ def focus_page(folder: Path) -> Page:
     ]
     about_curves = (
         "Lines are means over folds, and shading one standard deviation. Each fold keeps the round "
-        "with its lowest validation loss; test accuracy is only drawn."
+        "with its lowest validation loss. The test accuracy is shown, but nothing is chosen by it."
     )
     sections = [
         PageSection("Scores", [scores_table(results), spread, _fold_table(results), _published()]),
@@ -76,12 +77,13 @@ def focus_page(folder: Path) -> Page:
 
 
 def scores_table(results: Results) -> Table:
+    """Each method's held-out scores, as means over folds."""
     columns = {"Method": "", "Accuracy": ".1%", "SD": ".1%", "AUC": ".3f"}
     columns |= {"Sensitivity": ".1%", "Specificity": ".1%", "Validation loss": ".3f"}
     later = ("auc", "sensitivity", "specificity", "validation_loss")
     rows = [
-        (name, own["accuracy"], own["std"]["accuracy"], *map(own.get, later))
-        for name, own in results.items()
+        (name, entry["accuracy"], entry["std"]["accuracy"], *map(entry.get, later))
+        for name, entry in results.items()
     ]
     caption = (
         "Means over folds. SD is that of the folds' accuracies. A focal segment is a positive."
@@ -93,7 +95,7 @@ def scores_table(results: Results) -> Table:
 
 def _fold_table(results: Results) -> Table:
     rows = [
-        (fold, *(own["folds"][fold]["accuracy"] for own in results.values()))
+        (fold, *(entry["folds"][fold]["accuracy"] for entry in results.values()))
         for fold in results[BASELINE]["folds"]
     ]
     columns = {"Fold": "", **dict.fromkeys(results, ".1%")}
@@ -110,12 +112,12 @@ def _published() -> str:
 
 def _draw_folds(results: Results, figure: matplotlib.figure.Figure) -> None:
     axes = figure.subplots()
-    for row, (name, own) in enumerate(results.items()):
-        folds = [figures["accuracy"] for figures in own["folds"].values()]
+    for row, (name, entry) in enumerate(results.items()):
+        folds = [figures["accuracy"] for figures in entry["folds"].values()]
         colour = style.GREY if name == BASELINE else style.BLUE
         offsets = np.linspace(-0.2, 0.2, len(folds))
         axes.plot(folds, row + offsets, "o", color=colour, alpha=0.7, mew=0, clip_on=False)
-        axes.vlines(own["accuracy"], row - 0.35, row + 0.35, color=style.BLACK)
+        axes.vlines(entry["accuracy"], row - 0.35, row + 0.35, color=style.BLACK)
     axes.set_yticks(range(len(results)), list(results))
     axes.set(xlabel="Test accuracy", xlim=(min(0.5, axes.get_xlim()[0]), 1))
     axes.invert_yaxis()

@@ -17,10 +17,19 @@ _BITS = np.packbits(np.eye(_TILE, dtype=bool), axis=1).view(np.uint64)
 def count_neighbours(
     x: Float[np.ndarray, " time"], order: int, tolerance: float
 ) -> tuple[Int[np.ndarray, " time-order+1"], Int[np.ndarray, " time-order"]]:
-    """For each run of `order` samples, and of `order + 1`: how many such runs match it.
+    """Count, for each run of samples, the runs that match it. A run matches itself.
 
-    Two runs match if no two corresponding samples differ by more than `tolerance`, so each
-    matches itself.
+    Args:
+        x: One signal.
+        order: Samples in the shorter runs.
+        tolerance: The most by which corresponding samples of two matching runs may differ.
+
+    Returns:
+        The counts for runs of `order` samples, and those for runs of `order + 1`.
+
+    Example:
+        >>> [n.tolist() for n in count_neighbours(np.array([0.0, 5.0, 0.0, 5.0]), 1, 0.5)]
+        [[2, 2, 2, 2], [2, 1, 2]]
     """
     n = len(x)
     by_value = np.argsort(x)

@@ -58,15 +58,19 @@ def _logits(
 
 
 class FocusTask(Task):
+    """Training one of the four models on one fold."""
+
+    settings: Network
     model: str = struct.field(pytree_node=False)
     scales: Scales
     train: Rows
     valid: Rows
     test: Rows
-    """Scored for the curves of Figures 5 to 8 alone: nothing is chosen by it."""
+    """These rows are scored to draw the paper's Figures 5 to 8. Nothing is chosen by them."""
 
     def init(self, key: PRNGKeyArray, data: Labelled) -> Variables:
-        x = model_input(self.model, self.scales, data[0].entropies[:1], data[0].spectrogram[:1])
+        features, _ = data
+        x = model_input(self.model, self.scales, features.entropies[:1], features.spectrogram[:1])
         return {**_network(self.settings).init(key, x, False), "scales": self.scales}
 
     def loss(
@@ -92,15 +96,15 @@ class FocusTask(Task):
             spectrogram = jax.vmap(functools.partial(jnp.roll, axis=-1))(spectrogram, frames)
         # The rows were drawn at random, so each one's neighbour is a random partner.
         share = settings.mixup * jax.random.uniform(blend, (count,))
-        mix = jax.vmap(lambda own, other, weight: own + weight * (other - own))
+        mix = jax.vmap(lambda value, partner, weight: value + weight * (partner - value))
         return [mix(x, jnp.roll(x, 1, axis=0), share) for x in (entropies, spectrogram, labels)]
 
     def validate(self, variables: Variables, data: Labelled) -> dict[str, Scalar]:
         (features, labels), network = data, _network(self.settings)
 
         def score(rows: Array) -> dict[str, Array]:
-            own = features.entropies[rows], features.spectrogram[rows]
-            return classification(_logits(self.model, network, variables, *own), labels[rows])
+            inputs = features.entropies[rows], features.spectrogram[rows]
+            return classification(_logits(self.model, network, variables, *inputs), labels[rows])
 
         return {
             **self.valid.mean(score, 32),
@@ -117,8 +121,22 @@ def fit_folds(
     trainer: Trainer,
     seed: int,
 ) -> list[Fitted]:
-    """A network for each named split, with "scales" in its variables and "epoch" in its curves."""
+    """Train one model on each fold.
+
+    Args:
+        model: One of `MODELS`.
+        settings: That model's settings.
+        features: Every segment's features.
+        labels: 1 for a focal segment.
+        splits: Each fold's training, validation and test rows, by its name.
+        trainer: Runs the training, and keeps the checkpoints.
+        seed: Seeds the weights and the batches.
+
+    Returns:
+        A network for each fold, with "scales" among its variables and "epoch" among its curves.
+    """
     train, valid, test = (pad_rows(list(part)) for part in zip(*splits.values(), strict=True))
+    # Rounds are lengthened until the whole schedule makes `min_epochs` passes over the data.
     least = settings.min_epochs * len(train[0].index) // (settings.batch_size * settings.rounds)
     length = max(settings.round_steps, least)
     settings = dataclasses.replace(settings, round_steps=length, steps=length * settings.rounds)
@@ -135,7 +153,17 @@ def fit_folds(
 def focal_probability(
     model: str, settings: Network, networks: Sequence[Variables], features: Extracted
 ) -> Float[np.ndarray, " segments"]:
-    """Each segment's probability of being focal: the mean over `networks`."""
+    """Apply trained networks to segments.
+
+    Args:
+        model: One of `MODELS`.
+        settings: The settings that it was trained with.
+        networks: The variables of one or more networks.
+        features: The segments' features.
+
+    Returns:
+        Each segment's probability of being focal, averaged over the networks.
+    """
     each = [
         arrays.in_batches(
             functools.partial(_logits, model, _network(settings), jax.device_put(variables)),
@@ -152,7 +180,8 @@ def band_power_probability(
     features: Extracted, labels: Int[np.ndarray, " segments"], split: Split
 ) -> Float[np.ndarray, " test"]:
     """The baseline: logistic regression on log band powers. It needs no rows for stopping."""
-    rows = np.concatenate(split[:2])
+    train, valid, test = split
+    rows = np.concatenate([train, valid])
     model = make_pipeline(StandardScaler(), LogisticRegression(max_iter=1000))
     model.fit(features.band_power[rows], labels[rows])
-    return model.predict_proba(features.band_power[split[2]])[:, 1]
+    return model.predict_proba(features.band_power[test])[:, 1]

@@ -27,6 +27,7 @@ logger = logging.getLogger(__name__)
 
 
 def run(settings: Settings, workdir: Workdir) -> None:
+    """Run the paper's experiments, or adapt a saved model, and write the result files."""
     if settings.glace.transfer.model:
         cohort = transfer_experiment.adapt_saved(workdir)
     else:
@@ -35,7 +36,7 @@ def run(settings: Settings, workdir: Workdir) -> None:
     results.publish(folder, results.load_evaluations(folder), cohort.kind, confidence)
     mapping = {
         f"{protocol}_mapping": {
-            start: regression_summary(own, cohort.kind, confidence) for start, own in both.items()
+            start: regression_summary(fit, cohort.kind, confidence) for start, fit in both.items()
         }
         for protocol, both in load_regressions(folder).items()
     }
@@ -53,13 +54,15 @@ def _study(settings: Settings, workdir: Workdir) -> Cohort:
     write_arrays(workdir.path / "order.npz", order)
     baselines = tuple(method for method in settings.methods if method != "glace")
     others = dataclasses.replace(settings, methods=baselines)
-    for protocol, own in folds.items():
-        study.run_protocol(protocol, own, dataclasses.replace(workdir, settings=others))
+    for protocol, protocol_folds in folds.items():
+        study.run_protocol(protocol, protocol_folds, dataclasses.replace(workdir, settings=others))
         if results.is_stored(workdir.path, protocol, "glace"):
             logger.info("%s, glace: already in the workdir", protocol)
         else:
-            logger.info("%s, glace and its controls: fitting %d folds", protocol, len(own))
-            _run_glace(protocol, own, workdir)
+            logger.info(
+                "%s, glace and its controls: fitting %d folds", protocol, len(protocol_folds)
+            )
+            _run_glace(protocol, protocol_folds, workdir)
     transfer_experiment.save_and_try(cohort, narrow, workdir)
     return cohort
 
@@ -73,10 +76,10 @@ def _run_glace(protocol: str, folds: Sequence[Fold], workdir: Workdir) -> None:
     results.store(folder, protocol, "glace_cnn", evaluate(cnns, folds))
     mappers = {
         "pretrained": [cnn.weights["mapper"] for cnn in cnns],
-        "random_start": [own.weights for own in fit_shared_mappers(jobs, trainer, False)],
+        "random_start": [mapper.weights for mapper in fit_shared_mappers(jobs, trainer, False)],
     }
-    for start, own in mappers.items():
-        fit = regression(own, folds, settings.glace.mapper.squash)
+    for start, weights in mappers.items():
+        fit = regression(weights, folds, settings.glace.mapper.squash)
         write_arrays(folder / "regressions" / protocol / f"{start}.npz", fit)
 
     for order in ORDERS[1:]:
@@ -90,9 +93,10 @@ def _run_glace(protocol: str, folds: Sequence[Fold], workdir: Workdir) -> None:
 
 def _reordered(fold: Fold, order: str, seed: int) -> Fold:
     """Sorting test trials by class leaks their labels, which is what that control measures."""
-    test = tuple(own.take(in_order(own, order, seed).rows, order) for own in fold.test)
+    test = tuple(subject.take(in_order(subject, order, seed).rows, order) for subject in fold.test)
     return dataclasses.replace(fold, test=test)
 
 
 def draw(folder: Path) -> None:
+    """Make the report from a run's result files."""
     write_page(glace_page(folder), folder)

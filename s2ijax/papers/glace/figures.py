@@ -23,12 +23,13 @@ _SIGNALS = {"scalp": "Scalp", "ieeg": "Intracranial"}
 
 
 def correlation_figure(order: Arrays) -> Figure:
+    """Figure 5, from what `describe_order` returned."""
     signals, labels = [key for key in _SIGNALS if key in order], order["labels"]
     orders = {"time order": np.arange(len(labels)), "by class": np.argsort(labels, kind="stable")}
 
     def draw(figure: matplotlib.figure.Figure) -> None:
         grid = figure.subplots(1, 2 * len(signals), sharex=True, sharey=True)
-        panels = [(signal, *own) for signal in signals for own in orders.items()]
+        panels = [(signal, name, rows) for signal in signals for name, rows in orders.items()]
         for axes, (signal, name, rows) in zip(grid, panels, strict=True):
             matrix = order[signal][np.ix_(rows, rows)].astype(np.float32)
             image = axes.imshow(matrix, cmap=style.DIVERGING, vmin=-1, vmax=1)
@@ -48,6 +49,8 @@ def correlation_figure(order: Arrays) -> Figure:
 
 
 def regression_figure(protocol: str, title: str, fits: Mapping[str, Arrays]) -> Figure:
+    """Figure 7, with a panel for each way of starting the mapper."""
+
     def draw(figure: matplotlib.figure.Figure) -> None:
         grid = style.panels(figure, len(fits), len(fits), sharex=True, sharey=True)
         norm = LogNorm(1, max(2, *(fit["counts"].max() for fit in fits.values())))
@@ -72,6 +75,7 @@ def regression_figure(protocol: str, title: str, fits: Mapping[str, Arrays]) -> 
 
 
 def classifier_curves(protocol: str, title: str, networks: Networks) -> Figure:
+    """Figure 8: the learning curves of the classifiers of Table I."""
     stages = {m: "glace_lstm" if m == "glace" else m for m in TABLE_1}
     stages = {method: stage for method, stage in stages.items() if stage in networks}
     looks = style.line_styles(stages)
@@ -80,10 +84,12 @@ def classifier_curves(protocol: str, title: str, networks: Networks) -> Figure:
         grid = style.panels(figure, 2, 2)
         for method, stage in stages.items():
             members = [member["curves"] for member in networks[stage].values()]
-            # Folds of unequal size may have unequal schedules.
+            # Folds may stop at different steps, so the mean runs as far as the shortest goes.
             steps = min((curves["step"] for curves in members), key=max)
             for axes, key in zip(grid, ("train_loss", "accuracy"), strict=True):
-                each = [np.interp(steps, own["step"], own[key], left=np.nan) for own in members]
+                each = [
+                    np.interp(steps, curve["step"], curve[key], left=np.nan) for curve in members
+                ]
                 mean = np.mean(each, axis=0)
                 axes.plot(steps, mean, marker=".", label=TABLE_1[method][0], **looks[method])
         grid[0].set(xlabel="Training step", ylabel="Training cross-entropy", xlim=0)

@@ -11,7 +11,7 @@ from flax import struct
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray, Scalar
 from scipy.special import expit
 
-from s2ijax.config.glace import Lstm
+from s2ijax.config.glace import Lstm, Sequential
 from s2ijax.methods.cnn_task import classification
 from s2ijax.papers.glace.networks import TrialLSTM
 from s2ijax.papers.glace.sequences import Chain
@@ -27,7 +27,10 @@ class Links(struct.PyTreeNode):
     def draw(
         self, key: PRNGKeyArray, runs: int, length: int
     ) -> tuple[Int[Array, "runs length"], Bool[Array, "runs length"]]:
-        """Runs of successive trials. One that wraps round meets a start, so nothing crosses."""
+        """Random runs of successive trials: their rows, and where the state is cleared.
+
+        A run may wrap round from the last trial to the first. The state is cleared there too.
+        """
         first = jax.random.randint(key, (runs, 1), 0, self.rows.count)
         places = (first + jnp.arange(length)) % self.rows.count
         return jnp.asarray(self.rows.index)[places], jnp.asarray(self.starts)[places]
@@ -35,7 +38,7 @@ class Links(struct.PyTreeNode):
 
 def pad_chains(chains: Sequence[Chain], shared: Sequence[np.ndarray]) -> list[Links]:
     """Each member's chain, given where its own trials lie in the shared data."""
-    padded = pad_rows([own[chain.rows] for chain, own in zip(chains, shared, strict=True)])
+    padded = pad_rows([places[chain.rows] for chain, places in zip(chains, shared, strict=True)])
     return [
         Links(rows, np.pad(chain.starts, (0, len(rows.index) - len(chain.starts))))
         for rows, chain in zip(padded, chains, strict=True)
@@ -43,12 +46,14 @@ def pad_chains(chains: Sequence[Chain], shared: Sequence[np.ndarray]) -> list[Li
 
 
 def lstm_model(settings: Lstm) -> TrialLSTM:
+    """The network that `settings` describe."""
     return TrialLSTM(settings.hidden, settings.precision)
 
 
 class SequenceTask(Task):
-    """A stage that is scored on runs of trials. Its settings are a `Sequential`."""
+    """A stage that is scored on runs of trials."""
 
+    settings: Sequential
     train: Links
     valid: Links
 
@@ -76,8 +81,11 @@ class SequenceTask(Task):
 class LstmTask(SequenceTask):
     """The LSTM, dense layer and softmax. The shared data are each trial's vector and label."""
 
+    settings: Lstm
+
     def init(self, key: PRNGKeyArray, data: Any) -> Variables:
-        return dict(lstm_model(self.settings).init(key, data[0][None, :1], jnp.ones((1, 1), bool)))
+        vectors, _ = data
+        return dict(lstm_model(self.settings).init(key, vectors[None, :1], jnp.ones((1, 1), bool)))
 
     def score(
         self, variables: Variables, data: Any, rows: Array, starts: Array, key: PRNGKeyArray | None
@@ -98,10 +106,24 @@ def read_chain(
     vectors: Float[np.ndarray, "trials features"],
     chain: Chain,
 ) -> Float[np.ndarray, " trials"]:
-    """Each trial's probability, from itself and the trials before it in its stretch."""
+    """Run a trained LSTM along trials.
+
+    Args:
+        settings: The settings that it was trained with.
+        variables: Its weights.
+        vectors: The CNN's vector for each trial.
+        chain: The order in which to read them, and where to clear the state.
+
+    Returns:
+        Each trial's probability, in the order of `vectors`. It depends on that trial, and on those
+        read since the state was last cleared.
+    """
     count = len(vectors)
-    # Padding to a power of 4 keeps the compilations few.
-    spare = (0, 4 ** max(4, -(-count.bit_length() // 2)) - count)
+    # Each length needs a compilation, so the trials are padded to 256, 1,024, 4,096 and so on.
+    length = 256
+    while length <= count:
+        length *= 4
+    spare = (0, length - count)
     ordered, starts = np.pad(vectors[chain.rows], (spare, (0, 0))), np.pad(chain.starts, spare)
     logits = np.asarray(_logits(lstm_model(settings), variables, ordered, starts), np.float64)
     return expit(logits[:count])[np.argsort(chain.rows)]

@@ -12,6 +12,7 @@ import numpy as np
 from flax import struct
 from jaxtyping import Array, Float, PRNGKeyArray, Scalar
 
+from s2ijax.config.glace import Pretraining
 from s2ijax.features.mirror import mirror_matrix, mirrored_contacts
 from s2ijax.methods import arrays
 from s2ijax.methods.asae.mappers import (
@@ -38,6 +39,7 @@ def contact_error(errors: Float[Array, "n contacts time"], ieeg: Array) -> Float
 class PretrainingTask(Task):
     """Figure 1 or 2: a tied autoencoder of one signal, whose outputs are on the mapper's scale."""
 
+    settings: Pretraining
     train: Rows
     valid: Rows
     squash: float
@@ -50,7 +52,7 @@ class PretrainingTask(Task):
 
     def init(self, key: PRNGKeyArray, data: Pairs) -> Variables:
         trial = data.cut(getattr(data, self.signal), jnp.zeros(1, int))
-        # As small as the mapper's own random start, and for the same reason.
+        # These weights will start the mapper, so they begin as small as its own random ones.
         return jax.tree.map(lambda leaf: 0.1 * leaf, self.model.init(key, trial.reshape(1, -1)))
 
     def errors(self, variables: Variables, given: Array, clean: Array) -> Float[Array, " batch"]:
@@ -74,8 +76,8 @@ class PretrainingTask(Task):
 
 def joined_autoencoders(scalp: Variables, ieeg: Variables) -> Variables:
     """Figure 3: the scalp autoencoder's first half, then the intracranial one's second."""
-    own = ieeg["params"]
-    decoder = {"kernel": own["encoder"]["kernel"].T, "bias": own["decoder_bias"]}
+    tied = ieeg["params"]
+    decoder = {"kernel": tied["encoder"]["kernel"].T, "bias": tied["decoder_bias"]}
     return {"params": {"encoder": scalp["params"]["encoder"], "decoder": decoder}}
 
 
@@ -89,6 +91,8 @@ class _SharedTask(AsymmetricTask):
 
 
 class _PretrainedTask(_SharedTask):
+    """The first stage, started from the weights of the two autoencoders."""
+
     start: Variables
 
     def init(self, key: PRNGKeyArray, data: Pairs) -> Variables:
@@ -96,7 +100,7 @@ class _PretrainedTask(_SharedTask):
 
 
 class _SecondTask(_SharedTask, SymmetricTask):
-    pass
+    """The symmetric stage for many subjects."""
 
 
 def _mirror(job: Job, share: float) -> Mirror:
@@ -112,26 +116,38 @@ def _mirror(job: Job, share: float) -> Mirror:
 def fit_shared_mappers(
     jobs: Sequence[Job], trainer: Trainer, pretrained: bool = True
 ) -> list[FittedMapper]:
-    """Each job's two stages. If not `pretrained`, the first starts from random weights."""
-    subjects, owns = arrays.distinct_subjects(jobs), [job.settings.glace for job in jobs]
-    data, rows = stack_pairs(subjects, max(max(g.mapper.shift, g.symmetric.shift) for g in owns))
+    """Train one mapper, of two stages, on all the subjects of each job.
+
+    Args:
+        jobs: The folds or sweep points.
+        trainer: Runs the training, and keeps the checkpoints.
+        pretrained: Start the first stage from the two autoencoders, rather than at random.
+
+    Returns:
+        A mapper for each job.
+    """
+    glaces = [job.settings.glace for job in jobs]
+    margin = max(max(glace.mapper.shift, glace.symmetric.shift) for glace in glaces)
+    data, rows = stack_pairs(arrays.distinct_subjects(jobs), margin)
     diverged = np.zeros(len(jobs), bool)
 
     def splits(section: str) -> list[dict[str, Any]]:
-        stages, train, valid = [getattr(own, section) for own in owns], [], []
-        for job, stage in zip(jobs, stages, strict=True):
+        """Each job's fields that every task has, for the stage that `section` sets."""
+        stages, train, valid = [getattr(glace, section) for glace in glaces], [], []
+        for job, training in zip(jobs, stages, strict=True):
             shared = np.concatenate([rows[subject.key] for subject in job.subjects])
-            first, second = split_chains(job, stage.validation)
+            first, second = split_chains(job, training.validation)
             train.append(shared[first.rows])
             valid.append(shared[second.rows])
         return [
-            {"settings": stage, "train": first, "valid": second, "squash": own.mapper.squash}
-            for own, stage, first, second in zip(
-                owns, stages, pad_rows(train), pad_rows(valid), strict=True
+            {"settings": training, "train": first, "valid": second, "squash": glace.mapper.squash}
+            for glace, training, first, second in zip(
+                glaces, stages, pad_rows(train), pad_rows(valid), strict=True
             )
         ]
 
     def mapping(section: str) -> list[dict[str, Any]]:
+        """The same, with the further fields of the mapper's two stages."""
         return [
             {
                 **fields,
@@ -157,8 +173,8 @@ def fit_shared_mappers(
             fit(
                 f"glace_{signal}_ae",
                 [
-                    PretrainingTask(**fields, signal=signal, hidden=own.mapper.hidden)
-                    for own, fields in zip(owns, splits("pretraining"), strict=True)
+                    PretrainingTask(**fields, signal=signal, hidden=glace.mapper.hidden)
+                    for glace, fields in zip(glaces, splits("pretraining"), strict=True)
                 ],
             )
             for signal in ("scalp", "ieeg")

@@ -82,7 +82,15 @@ def _labels(jobs: Sequence[Job]) -> Float[np.ndarray, " rows"]:
 def fit_cnns(
     jobs: Sequence[Job], trainer: Trainer
 ) -> tuple[list[GlaceCnn], list[Float[np.ndarray, "trials features"]]]:
-    """Each job's mapper and CNN, and the vectors that they give its trials."""
+    """Train each job's mapper, and then a CNN on the mapper's estimates.
+
+    Args:
+        jobs: The folds or sweep points.
+        trainer: Runs the training, and keeps the checkpoints.
+
+    Returns:
+        Each job's model without an LSTM, and the vectors that this gives the job's trials.
+    """
     mappers = fit_shared_mappers(jobs, trainer)
     scalp = {
         key: arrays.scaled(subject.scalp, arrays.amplitude(subject.scalp))
@@ -121,10 +129,26 @@ def fit_lstms(
     trainer: Trainer,
     order: str = "time",
 ) -> list[M]:
-    """The models of `fit_cnns`, each with an LSTM that trained on its trials in `order`."""
+    """Add a trained LSTM to each model of `fit_cnns`.
+
+    Args:
+        kind: The class of the models to make.
+        cnns: The models that `fit_cnns` returned.
+        vectors: The vectors that it returned.
+        jobs: The jobs that it was given.
+        trainer: Runs the training, and keeps the checkpoints.
+        order: One of `ORDERS`, in which the LSTM reads the training trials.
+
+    Returns:
+        A whole model for each job.
+    """
     lstms: dict[Job, Fitted] = {}
-    for width in {own.shape[1] for own in vectors}:  # a sweep may vary it
-        alike = {job: own for job, own in zip(jobs, vectors, strict=True) if own.shape[1] == width}
+    for width in {features.shape[1] for features in vectors}:  # A sweep may vary the width.
+        alike = {
+            job: features
+            for job, features in zip(jobs, vectors, strict=True)
+            if features.shape[1] == width
+        }
         pool, rows = arrays.stack_rows(alike)
         chains = [split_chains(job, job.settings.glace.lstm.validation, order) for job in alike]
         parts = (pad_chains(part, list(rows.values())) for part in zip(*chains, strict=True))

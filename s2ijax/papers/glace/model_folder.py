@@ -16,7 +16,13 @@ _KEPT = ("seed", "glace.", "cnn.", "data.channels", *(f"data.{key}" for key in F
 
 
 def save_glace(path: Path, model: Glace, kind: str) -> None:
-    """Write the model with its settings, but no path and no subject's name."""
+    """Write the model with its settings, but no path and no subject's name.
+
+    Args:
+        path: The folder to write.
+        model: A trained model.
+        kind: The kind of data that it was trained on.
+    """
     config = {
         key: value
         for key, value, _ in walk(model.settings)
@@ -27,12 +33,20 @@ def save_glace(path: Path, model: Glace, kind: str) -> None:
 
 
 def load_glace(path: str | os.PathLike[str]) -> Glace:
-    """Open the `model/` folder that `configs/glace.py` wrote."""
+    """Open a saved GLACE model.
+
+    Args:
+        path: The `model/` folder that `configs/glace.py` wrote.
+
+    Returns:
+        The model. Its `predict` takes a subject's `scalp`, on the model's own channels.
+    """
     folder = Path(path).expanduser()
     description, weights = model_folder.load_model(folder, TASK)
     try:
         config = description["config"]
-        # A setting that is newer than the model keeps its default. The signal's never can.
+        # A setting that is newer than the model keeps its default. Those that describe the signal
+        # must be in the file, because a default in their place would misread it.
         signal = {f"data.{key}": config[f"data.{key}"] for key in ("channels", *FIXED)}
         settings = update(Settings(), config | signal)
         subjects = tuple(f"subject-{i + 1}" for i in range(description["subjects"]))

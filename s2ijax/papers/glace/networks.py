@@ -14,7 +14,16 @@ from s2ijax.models.layers import Dense
 def trial_vectors(
     cnn: TemporalCNN, variables: dict[str, Any], x: Float[Array, "trials contacts time"]
 ) -> Float[Array, "trials features"]:
-    """One vector for each trial: what the CNN's own softmax is given."""
+    """One vector for each trial: the hidden layer that the CNN's own softmax is given.
+
+    Args:
+        cnn: The network.
+        variables: Its weights.
+        x: Standardised estimates of intracranial EEG.
+
+    Returns:
+        A row for each trial, with `cnn.hidden` values.
+    """
     _, kept = cnn.apply(variables, x, capture_intermediates=True, mutable=["intermediates"])
     return jnp.tanh(kept["intermediates"]["hidden"]["__call__"][0])
 
@@ -23,6 +32,10 @@ class TrialLSTM(nn.Module):
     """Eqs. 1 to 3 with a step for each trial, then the dense layer and the softmax of Figure 6.
 
     The state is cleared before each trial that `starts` a stretch. Returns the log-odds.
+
+    Attributes:
+        hidden: Units of the LSTM, and of the dense layer after it.
+        precision: The type of the inputs of that dense layer's matrix product.
     """
 
     hidden: int = 32

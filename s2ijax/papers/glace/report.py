@@ -91,8 +91,8 @@ class _Run:
     def mean(self, values: Any) -> Interval:
         return mean_interval(values, self.statistics.confidence)
 
-    def gain(self, own: Evaluation, other: Evaluation) -> Interval:
-        return self.mean(np.subtract(own.column("accuracy"), other.column("accuracy")))
+    def gain(self, result: Evaluation, other: Evaluation) -> Interval:
+        return self.mean(np.subtract(result.column("accuracy"), other.column("accuracy")))
 
 
 def _table_1(run: _Run) -> Table:
@@ -100,8 +100,8 @@ def _table_1(run: _Run) -> Table:
     rows = []
     for method in methods:
         name, published = TABLE_1.get(method, (None, None))
-        own = [s.mean(method) if method in s.methods else None for s in run.protocols]
-        rows += [(method, name, *own, published)] if any(own) else []
+        means = [s.mean(method) if method in s.methods else None for s in run.protocols]
+        rows += [(method, name, *means, published)] if any(means) else []
     return Table(
         "glace_table1",
         "Table I. Accuracy on test trials",
@@ -121,9 +121,9 @@ def _order_table(run: _Run) -> Table:
     rows = []
     for scores in run.protocols:
         for order, name in _ORDER_NAMES.items():
-            own = run.ordered(scores, order)
-            means = (own.mean(key, run.statistics.confidence) for key in ("accuracy", "auc"))
-            gain = run.gain(own, scores.methods["glace_cnn"])
+            result = run.ordered(scores, order)
+            means = (result.mean(key, run.statistics.confidence) for key in ("accuracy", "auc"))
+            gain = run.gain(result, scores.methods["glace_cnn"])
             rows.append((scores.title, name, float(successions[order]), *means, gain))
     return Table(
         "glace_order",
@@ -131,8 +131,9 @@ def _order_table(run: _Run) -> Table:
         {"Tested": "", "Order": "", "r of successive labels": ".2f", "Accuracy": ".1%"}
         | {"AUC": ".3f", "Gain over no LSTM": "+.1%"},
         rows,
-        "r is over the cohort's whole recordings. The gain is paired by subject. The state starts "
-        "afresh in each recording's test trials, so short ones leave the LSTM less to use.",
+        "r is measured on the cohort's whole recordings. The gain compares each subject with "
+        "themselves. The LSTM's state is cleared before each recording's test trials, so it has "
+        "less to remember where those are few.",
     )
 
 
@@ -209,12 +210,13 @@ def _answer(run: _Run) -> list[str]:
                 record["warning"],
                 "The folder model/ has first layers trained on all of the new subjects. The old "
                 f"model was trained on {record['source']['kind']} data. If it had met any of "
-                "these subjects, the scores of all but scratch are too high.",
+                "these subjects, every score but that from scratch is too high.",
             ]
     return [text for text in answer if text]
 
 
 def glace_page(folder: Path) -> Page:
+    """The report, from a run's result files."""
     run, networks = _Run(folder), load_networks(folder)
     tables = _tables(run)
     sections: dict[str, list[Block]] = {}
@@ -261,7 +263,10 @@ def _by_subject(scores: Scores) -> Table:
 
 
 def closing_text(folder: Path) -> str:
+    """The tables that a run prints when it ends."""
     kind = read_json(folder / "config.json")["data"]["kind"]
     tables = _tables(_Run(folder)).values()
-    titled = (dataclasses.replace(own, title=f"{own.title}, on {kind} data") for own in tables)
+    titled = (
+        dataclasses.replace(table, title=f"{table.title}, on {kind} data") for table in tables
+    )
     return "".join(f"\n{table.text()}\n" for table in titled).rstrip()

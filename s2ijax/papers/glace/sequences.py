@@ -14,7 +14,7 @@ from s2ijax.methods.base import Job
 logger = logging.getLogger(__name__)
 
 ORDERS = ("time", "shuffled", "sorted")
-"""All but the first are controls. Sorted: a recording's non-discharges, then its discharges."""
+"""The last two are controls. "sorted" puts a recording's non-discharges before its discharges."""
 BLOCK = 16
 """Validation takes this many successive trials at a time, so that it has a past to remember."""
 
@@ -46,17 +46,26 @@ def _rearranged(
 
 
 def in_order(subject: Subject, order: str, seed: int) -> Chain:
-    """A subject's trials in one of the `ORDERS`. None leaves its recording."""
+    """A subject's trials in one of the `ORDERS`. No trial leaves its own recording."""
     rows, starts = in_time(subject.scalp)
     rng = arrays.generator(seed, "order", subject.key)
     return Chain(rows[_rearranged(order, np.cumsum(starts), subject.labels[rows], rng)], starts)
 
 
 def split_chains(job: Job, share: float, order: str = "time") -> tuple[Chain, Chain]:
-    """A job's training and validation trials, as rows of its subjects' trials end to end.
+    """Divide a job's trials into training and validation, in blocks of successive trials.
 
-    No state passes between the two. Every order holds out the same trials, and clears the state
-    at the same places.
+    The LSTM's state never passes between the two. Every order holds out the same trials, and clears
+    the state at the same places.
+
+    Args:
+        job: Gives the subjects and the seed.
+        share: The share of the blocks to validate on.
+        order: One of `ORDERS`.
+
+    Returns:
+        The training chain and the validation chain. Their rows count through the subjects' trials
+        laid end to end.
     """
     chains = [in_time(subject.scalp) for subject in job.subjects]
     firsts = np.cumsum([0, *map(len, job.subjects)])[:-1]
@@ -66,13 +75,18 @@ def split_chains(job: Job, share: float, order: str = "time") -> tuple[Chain, Ch
 
     recording = np.cumsum(starts) - 1
     position = np.arange(len(rows)) - np.flatnonzero(starts)[recording]
-    block = np.cumsum(position % np.clip(len(rows) // 20, 1, BLOCK) == 0) - 1
-    blocks, rng = block[-1] + 1, arrays.generator(job.settings.seed, "validation")
-    held = (rng.permutation(blocks) < np.clip(round(share * blocks), 1, blocks - 1))[block]
+    block_length = np.clip(len(rows) // 20, 1, BLOCK)  # A small cohort still gets 20 blocks.
+    block = np.cumsum(position % block_length == 0) - 1
+    n_blocks = block[-1] + 1
+    n_held = np.clip(round(share * n_blocks), 1, n_blocks - 1)
+    rng = arrays.generator(job.settings.seed, "validation")
+    held = (rng.permutation(n_blocks) < n_held)[block]
     starts |= _changes(held)
 
-    def part(own: np.ndarray) -> Chain:
-        return Chain(rows[own][_rearranged(order, recording[own], labels[own], rng)], starts[own])
+    def part(chosen: np.ndarray) -> Chain:
+        return Chain(
+            rows[chosen][_rearranged(order, recording[chosen], labels[chosen], rng)], starts[chosen]
+        )
 
     return part(~held), part(held)
 
@@ -86,11 +100,21 @@ class Succession(NamedTuple):
 
     @property
     def telling(self) -> bool:
-        """Large enough to use, and four standard errors from what a random order gives."""
+        """Whether r is large enough to exploit, and four standard errors away from chance."""
         return abs(self.r) > max(0.2, 4 / np.sqrt(self.pairs or 1))
 
 
 def succession(subjects: Iterable[Subject], order: str = "time", seed: int = 0) -> Succession:
+    """Measure how well each trial's label follows from the one before it.
+
+    Args:
+        subjects: Their trials are pooled.
+        order: One of `ORDERS`.
+        seed: Seeds the shuffled order.
+
+    Returns:
+        The correlation, and the number of pairs that it rests on.
+    """
     pairs = []
     for subject in subjects:
         rows, starts = in_order(subject, order, seed)
@@ -102,11 +126,20 @@ def succession(subjects: Iterable[Subject], order: str = "time", seed: int = 0) 
 
 
 def warn_of_order(subjects: Sequence[Subject]) -> str:
-    """Log a warning if the trials' order predicts their labels. Returns it, or ""."""
+    """Log a warning if the trials' order predicts their labels.
+
+    Args:
+        subjects: They are checked together, and then one by one.
+
+    Returns:
+        The warning, or "" if there is none.
+    """
     found = {"the cohort": succession(subjects)}
     if not found["the cohort"].telling:
         found = {subject.name: succession([subject]) for subject in subjects}
-    places = [f"{name} (r = {own.r:.2f})" for name, own in found.items() if own.telling]
+    places = [
+        f"{name} (r = {measured.r:.2f})" for name, measured in found.items() if measured.telling
+    ]
     if not places:
         return ""
     warning = (

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from s2ijax.config.data import Data
-from s2ijax.config.focus import Focus
+from s2ijax.config.focus import FocusSettings
 from s2ijax.errors import InputError
 from s2ijax.papers.focus.labelled_contacts import read_labelled
 
@@ -18,7 +18,9 @@ def read(folder, table, signal=SIGNAL):
         raw = mne.io.RawArray(signal * 1e-6, info, verbose="error")
         raw.save(folder / f"{patient}_raw.fif", verbose="error")
     (folder / "contacts.csv").write_text(table)
-    return read_labelled(folder / "contacts.csv", Data(sfreq=512), Focus(seconds=2, segments=4))
+    return read_labelled(
+        folder / "contacts.csv", Data(sfreq=512), FocusSettings(seconds=2, segments=4)
+    )
 
 
 def test_segments_are_the_named_contacts_grouped_by_patient(tmp_path):

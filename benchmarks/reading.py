@@ -25,6 +25,7 @@ from s2ijax.data.assembly.load import read_cohort
 from s2ijax.data.preprocessing.montage import open_scalp
 
 DISCHARGES = 500
+SCANNED = SCALP_CHANNELS[:19]
 
 
 def write_edf(path: Path, names: tuple[str, ...], sfreq: int, minutes: int) -> Path:
@@ -57,16 +58,16 @@ def cut_trials(table: Path) -> None:
 
 
 def stream(path: Path) -> None:
-    signal = open_scalp(path, Data())
+    signal = open_scalp(path, Data(channels=SCANNED, sfreq=128))
     ((_, stop),) = signal.spans
-    for start in range(0, stop, 12_000):
-        signal.read(start, min(stop, start + 12_000))
+    for start in range(0, stop, 7680):
+        signal.read(start, min(stop, start + 8192))
 
 
 def preload(path: Path) -> None:
     mne.set_log_level("error")
     raw = mne.io.read_raw(path, preload=True)
-    raw.resample(200, method="polyphase").filter(1, 45).set_eeg_reference()
+    raw.resample(128, method="polyphase").filter(1, 45).set_eeg_reference()
 
 
 def measured(step: Callable[[Path], None], path: Path) -> tuple[float, float]:
@@ -98,8 +99,8 @@ def main() -> None:
             for m in (30, 360)
         )
         print(f"12 times the length takes {long[1] / short[1]:.2f} times the memory.\n")
-        path = write_edf(folder / "scalp.edf", SCALP_CHANNELS, 256, 120)
-        ours = report("open_scalp, 120 min, 20 channels, 256 Hz", stream, path, 120)
+        path = write_edf(folder / "scalp.edf", SCANNED, 256, 120)
+        ours = report("open_scalp, 120 min, 19 channels, 256 Hz", stream, path, 120)
         theirs = report("MNE: preload, resample, filter, reference", preload, path, 120)
         print("MNE takes {:.2f} times the time and {:.2f} times the memory.".format(*theirs / ours))
 

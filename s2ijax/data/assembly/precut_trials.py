@@ -16,7 +16,7 @@ from s2ijax.data.assembly.manifest import Session, Stored
 from s2ijax.data.io.annotations import Marks
 from s2ijax.data.io.open_file import info_channels
 from s2ijax.data.io.raw_source import Channel, Piece, Source
-from s2ijax.data.preprocessing.filtered_stream import band_pass
+from s2ijax.data.preprocessing.filters import band_pass
 from s2ijax.errors import InputError
 
 

@@ -12,7 +12,8 @@ from s2ijax.config.data import Data
 from s2ijax.config.mapping import Mapping
 from s2ijax.data.assembly.cutting import joined
 from s2ijax.data.cohort import Subject, Windows
-from s2ijax.data.preprocessing.filtered_stream import Stream, band_pass, cut_windows
+from s2ijax.data.preprocessing.filtered_stream import Stream, cut_windows
+from s2ijax.data.preprocessing.filters import band_pass
 from s2ijax.errors import InputError
 
 _SECONDS = 2.0

@@ -7,9 +7,8 @@ import re
 import tempfile
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import TypeAlias
+from typing import TYPE_CHECKING, TypeAlias, Union
 
-import mne
 import numpy as np
 
 from s2ijax.data.io import edf, emotiv
@@ -18,7 +17,10 @@ from s2ijax.data.io.raw_source import Channel, Piece, Source, check_size, decode
 from s2ijax.data.io.units import MICROVOLTS, unit_name
 from s2ijax.errors import InputError
 
-Readable: TypeAlias = str | os.PathLike[str] | mne.io.BaseRaw | Source
+if TYPE_CHECKING:  # MNE is slow to import, and an EDF file does not need it
+    import mne
+
+Readable: TypeAlias = Union[str, os.PathLike[str], "mne.io.BaseRaw", Source]
 
 _JOINS = re.compile(r"edge\b|boundary$|new segment", re.IGNORECASE)
 """How MNE, EEGLAB and BrainVision mark the place where two stretches were joined."""
@@ -34,10 +36,12 @@ def open_source(recording: Readable) -> Source:
     """Read a recording's header and annotations. BAD stretches and joins divide its pieces."""
     if isinstance(recording, Source):
         return recording
-    if isinstance(recording, mne.io.BaseRaw):
-        _refuse_closed_gaps(recording)
-        return raw_source(recording, "the Raw object")
     if not isinstance(recording, str | os.PathLike):
+        import mne
+
+        if isinstance(recording, mne.io.BaseRaw):
+            _refuse_closed_gaps(recording)
+            return raw_source(recording, "the Raw object")
         raise InputError(
             f"A recording must be a path or an MNE Raw, not {type(recording).__name__}. "
             "Wrap an array in mne.io.RawArray."
@@ -54,7 +58,7 @@ def open_source(recording: Readable) -> Source:
         return _read_with_mne(path)
 
 
-def raw_source(raw: mne.io.BaseRaw, name: str, keep: object = None) -> Source:
+def raw_source(raw: "mne.io.BaseRaw", name: str, keep: object = None) -> Source:
     """A view of `raw`, which is never changed. `keep` lives for as long as the view."""
     sfreq, start = raw.info["sfreq"], raw.info["meas_date"]
     duration = raw.n_times / sfreq
@@ -78,7 +82,7 @@ def raw_source(raw: mne.io.BaseRaw, name: str, keep: object = None) -> Source:
     return divided(source, source.marks)
 
 
-def info_channels(info: mne.Info, units: dict[str, str] | None = None) -> tuple[Channel, ...]:
+def info_channels(info: "mne.Info", units: dict[str, str] | None = None) -> tuple[Channel, ...]:
     """MNE's channels, whose values are volts. `units` are those that their file stated."""
     channels = []
     for name, kind in zip(info.ch_names, info.get_channel_types(), strict=True):
@@ -141,6 +145,8 @@ def _reading(name: str) -> Iterator[None]:
 
 
 def _read_with_mne(path: Path) -> Source:
+    import mne
+
     name = str(path)
     siblings = {file.name.lower(): file for file in path.absolute().parent.iterdir()}
     if path.suffix.lower() in (".eeg", ".vmrk", ".dat", ".fdt", ".head"):
@@ -179,7 +185,7 @@ def _read_with_mne(path: Path) -> Source:
     return source
 
 
-def _refuse_closed_gaps(raw: mne.io.BaseRaw) -> None:
+def _refuse_closed_gaps(raw: "mne.io.BaseRaw") -> None:
     for file in filter(None, raw.filenames):
         path = Path(file)
         if path.suffix.lower() in edf.SUFFIXES and path.is_file():

@@ -76,6 +76,13 @@ class Source:
             kept.append(Piece(start, stop, skipped))
         return dataclasses.replace(self, pieces=tuple(p for p in kept if p.stop > p.start))
 
+    def rows_by_rate(self, picks: Sequence[int]) -> dict[float, list[int]]:
+        """The places in `picks` of the channels at each rate, which can be fetched together."""
+        rows: dict[float, list[int]] = {}
+        for row, pick in enumerate(picks):
+            rows.setdefault(self.channels[pick].sfreq, []).append(row)
+        return rows
+
     def noting(self, *notes: str) -> "Source":
         named = (f"{self.name}: {note}" for note in notes)
         return dataclasses.replace(self, notes=(*self.notes, *named))

@@ -7,14 +7,15 @@ from collections import Counter, defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
-import mne
-
 from s2ijax.config.data import OLD_NAMES
 from s2ijax.data.io.raw_source import Channel, Source
 from s2ijax.data.io.units import unit_name
 from s2ijax.errors import InputError
 
-MONTAGE = "colin27_1005"
+_ROWS = (
+    *("AFp", "AF", "AFF", "F", "FFC", "FC", "FCC", "C"),
+    *("CCP", "CP", "CPP", "P", "PPO", "PO", "POO"),
+)
 _PLAIN_REFERENCES = ("ref", "le", "ar", "av", "avg", "ave", "car", "org", "a1a2", "m1m2")
 _LABEL = re.compile(
     r"(?:(?P<prefix>s?eeg|ieeg|ecog)[ _:.-]*|(?P<pol>pol)[ _:.-]+)?(?P<site>.+?)"
@@ -45,7 +46,19 @@ def parse(name: str) -> Label:
 
 @functools.cache
 def montage_names() -> Mapping[str, str]:
-    return {name.casefold(): name for name in mne.channels.make_standard_montage(MONTAGE).ch_names}
+    """The usual spelling of each electrode of the 10-05 system, by its lower-case name.
+
+    They are those of MNE's montage, which is slow to import.
+    """
+    names = ["Fp1", "Fpz", "Fp2", "T3", "T4", "T5", "T6", "A1", "A2", "M1", "M2"]
+    names += [row + place for row in ("O", "OI", "I") for place in ("1", "1h", "z", "2h", "2")]
+    names += ["Fp1h", "Fp2h"]
+    for row in _ROWS:
+        names.append(f"{row}z")
+        for number in range(1, 11):
+            letters = row.replace("C", "T") if number >= 7 else row
+            names += [f"{letters}{number}", f"{letters}{number}h"]
+    return {name.casefold(): name for name in names}
 
 
 def electrode(name: str) -> str:

@@ -4,25 +4,18 @@ import bisect
 import dataclasses
 import datetime
 import functools
-import math
-from collections.abc import Sequence
 
-import mne
 import numpy as np
-import scipy.fft
 import scipy.sparse
-import scipy.special
 from jaxtyping import Float, Int
 
 from s2ijax.data.cohort import Signal, Spans, Windows
 from s2ijax.data.io.raw_source import Piece, Source, first_sample, stored_range
+from s2ijax.data.preprocessing import filters
+from s2ijax.data.preprocessing.filters import band_pass
 
 _BLOCK = 15_000
 """Samples are always computed in the same blocks, so that no value depends on how it was read."""
-_PHASES = 4096
-"""Times are exact to this fraction of a sample at the lower of the two rates."""
-_ZERO_CROSSINGS = 16
-_WEIGHTS_AT_ONCE = 2**20
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -44,6 +37,11 @@ class Stream:
     """When the file starts, in seconds from sample 0."""
     within: Spans | None = None
     """Narrows `spans` without changing any value."""
+    fast: bool = False
+    """Filter in one float32 pass where the rates allow it, which changes values by under 0.1%.
+
+    Trials are cut without it, because a workdir is tied to their exact bits.
+    """
 
     @property
     def duration(self) -> float:
@@ -60,12 +58,22 @@ class Stream:
 
     @functools.cached_property
     def spans(self) -> Spans:
-        own = tuple((max(start, 0), stop) for start, stop, _ in self._pieces if stop > 0)
-        return own if self.within is None else overlap(own, self.within)
+        spans = tuple((max(start, 0), stop) for start, stop, _ in self._pieces if stop > 0)
+        return spans if self.within is None else overlap(spans, self.within)
+
+    @functools.cached_property
+    def _rows_by_rate(self) -> dict[float, list[int]]:
+        return self.source.rows_by_rate(self.picks)
+
+    @functools.cached_property
+    def _in_one_pass(self) -> bool:
+        if not (self.fast and self.band):
+            return False
+        return all(filters.suits_one_pass(r, self.sfreq, self.band) for r in self._rows_by_rate)
 
     @functools.cached_property
     def _pieces(self) -> list[tuple[int, int, Piece]]:
-        slowest = min(self.source.channels[pick].sfreq for pick in self.picks)
+        slowest = min(self._rows_by_rate)
         pieces = []
         for piece in self.source.pieces:
             start, stop = (first_sample(time + self.offset, self.sfreq) for time in piece[:2])
@@ -122,78 +130,73 @@ def cut_windows(
     return Windows(wide, context, names, np.asarray(centres) / signal.sfreq, aligned)
 
 
-@functools.cache
-def band_pass(sfreq: float, band: tuple[float, float]) -> Float[np.ndarray, " taps"]:
-    """The zero-phase FIR filter of `mne.io.Raw.filter`."""
-    return mne.filter.create_filter(None, sfreq, *band, verbose="error")
-
-
 @functools.lru_cache(maxsize=6)
 def _block(stream: Stream, index: int, first: int) -> Float[np.ndarray, "channels time"]:
-    start, stop, piece = stream._pieces[index]
+    start, stop, _ = stream._pieces[index]
     last = min(stop, first + _BLOCK)
+    # The two ways mirror a stretch's ends at different rates, so the ends are always done in steps.
+    edge = filters.reach(stream.sfreq, stream.band) + 1
+    low, high = max(first, start + edge), min(last, stop - edge)
+    if not (stream._in_one_pass and low < high):
+        return _in_steps(stream, index, first, last)
+    parts = [_in_steps(stream, index, first, low)] if first < low else []
+    parts.append(_in_one_pass(stream, index, low, high))
+    parts += [_in_steps(stream, index, high, last)] if high < last else []
+    return np.hstack(parts) if len(parts) > 1 else parts[0]
+
+
+def _in_steps(
+    stream: Stream, index: int, first: int, last: int
+) -> Float[np.ndarray, "channels time"]:
+    """Resample, mix and band-pass in float64, at any rate."""
+    start, stop, piece = stream._pieces[index]
     margin = len(band_pass(stream.sfreq, stream.band)) // 2 if stream.band else 0
     low, high = max(start, first - margin), min(stop, last + margin)
-
     values = np.empty((len(stream.picks), high - low))
-    rates = np.array([stream.source.channels[pick].sfreq for pick in stream.picks])
-    for rate in np.unique(rates).tolist():
-        picks = np.compress(rates == rate, stream.picks).tolist()
-        values[rates == rate] = _resampled(stream, picks, rate, piece, low, high)
-    values = scipy.sparse.csr_array(stream.mix) @ values
-    if stream.average:
-        values -= values.mean(axis=0)
+    for rate, rows in stream._rows_by_rate.items():
+        samples = functools.partial(_stored, stream, rate, piece)
+        lag = (stream.offset + piece.skipped) * rate
+        values[rows] = filters.resampled(samples, rate / stream.sfreq, lag, low, high)
+    values = _mixed(stream, values)
     if stream.band:
         values = _mirrored(values, low - (first - margin), last + margin - high)
-        size = scipy.fft.next_fast_len(values.shape[1], real=True)
-        spectrum = scipy.fft.rfft(values, size)
-        spectrum *= scipy.fft.rfft(band_pass(stream.sfreq, stream.band), size)
-        values = scipy.fft.irfft(spectrum, size)[:, 2 * margin : values.shape[1]]
+        values = filters.convolved(values, band_pass(stream.sfreq, stream.band))
     return values.astype(np.float32)
+
+
+def _in_one_pass(
+    stream: Stream, index: int, first: int, last: int
+) -> Float[np.ndarray, "channels time"]:
+    assert stream.band
+    piece = stream._pieces[index][2]
+    values = np.empty((len(stream.picks), last - first), np.float32)
+    for rate, rows in stream._rows_by_rate.items():
+        samples = functools.partial(_stored, stream, rate, piece)
+        position = first * rate / stream.sfreq - (stream.offset + piece.skipped) * rate
+        values[rows] = filters.one_pass(
+            samples, rate, stream.sfreq, stream.band, position, last - first
+        )
+    return _mixed(stream, values)
+
+
+def _stored(
+    stream: Stream, rate: float, piece: Piece, start: int, stop: int
+) -> Float[np.ndarray, "picks time"]:
+    """The stored samples of the picks at one rate, mirrored beyond the piece's ends."""
+    first, last = stored_range(piece, rate)
+    low, high = min(max(start, first), last - 1), min(stop, last)
+    picks = [stream.picks[row] for row in stream._rows_by_rate[rate]]
+    return _mirrored(stream.source.fetch(picks, low, high), low - start, stop - high)
+
+
+def _mixed(
+    stream: Stream, values: Float[np.ndarray, "picks time"]
+) -> Float[np.ndarray, "channels time"]:
+    values = scipy.sparse.csr_array(stream.mix.astype(values.dtype)) @ values
+    if stream.average:
+        values -= values.mean(axis=0)
+    return values
 
 
 def _mirrored(values: np.ndarray, before: int, after: int) -> np.ndarray:
     return np.pad(values, ((0, 0), (before, after)), "reflect") if before or after else values
-
-
-def _resampled(
-    stream: Stream, picks: Sequence[int], rate: float, piece: Piece, start: int, stop: int
-) -> Float[np.ndarray, "picks time"]:
-    """Windowed-sinc interpolation at each sample's true time.
-
-    A polyphase resampler needs a ratio of small integers and a grid that starts on a stored sample.
-    Neither holds for a rate such as 499.907 Hz, after a gap, or between files that start apart.
-    """
-    first, last = stored_range(piece, rate)
-
-    def fetch(low: int, high: int) -> np.ndarray:
-        inner = min(max(low, first), last - 1), min(high, last)
-        values = stream.source.fetch(picks, *inner)
-        return _mirrored(values, inner[0] - low, high - inner[1])
-
-    step, lag = rate / stream.sfreq, (stream.offset + piece.skipped) * rate
-    if step == 1 and abs(lag - round(lag)) < 1 / _PHASES:
-        return fetch(start - round(lag), stop - round(lag))
-    kernels = _kernels(max(step, 1.0))
-    phases, taps = kernels.shape
-    parts = []
-    for low in range(start, stop, at_once := max(1, _WEIGHTS_AT_ONCE // taps)):
-        position = np.arange(low, min(stop, low + at_once)) * step - lag
-        whole, phase = np.divmod(np.rint(position * phases).astype(np.int64), phases)
-        values = fetch(int(whole[0]) - taps // 2 + 1, int(whole[-1]) + taps // 2 + 1)
-        columns = (whole - whole[0]).astype(np.int32)[:, None] + np.arange(taps, dtype=np.int32)
-        rows = np.arange(len(whole) + 1, dtype=np.int32) * taps
-        shape = (len(whole), values.shape[1])
-        weights = scipy.sparse.csr_array((kernels[phase].ravel(), columns.ravel(), rows), shape)
-        parts.append(weights @ values.T)
-    return np.concatenate(parts).T
-
-
-@functools.lru_cache(maxsize=4)
-def _kernels(stretch: float) -> Float[np.ndarray, "phases taps"]:
-    """Low-pass filters at the lower Nyquist rate, one for each fraction of a stored sample."""
-    half, phases = math.ceil(_ZERO_CROSSINGS * stretch), math.ceil(_PHASES / stretch)
-    distance = np.arange(1 - half, half + 1) - np.arange(phases)[:, None] / phases
-    kaiser = scipy.special.i0(8 * np.sqrt(1 - (distance / half) ** 2))
-    kernels = np.sinc(distance / stretch) * kaiser
-    return kernels / kernels.sum(axis=1, keepdims=True)

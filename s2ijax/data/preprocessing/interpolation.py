@@ -2,13 +2,12 @@
 
 import functools
 
-import mne
 import numpy as np
 from jaxtyping import Float
-from scipy.spatial.distance import pdist
 
-from s2ijax.data.preprocessing.channel_names import MONTAGE, electrode, montage_names
+from s2ijax.data.preprocessing.channel_names import electrode, montage_names
 
+MONTAGE = "colin27_1005"
 _NEAREST = {"t1": "ft9", "t2": "ft10"}
 
 
@@ -17,6 +16,8 @@ def spline_weights(
     known: tuple[str, ...], missing: tuple[str, ...]
 ) -> Float[np.ndarray, "missing known"]:
     """Each row sums to 1, so that a change of reference passes through unchanged."""
+    import mne  # slow to import, and a complete recording does not need it
+
     placed = {str(index): _position(name) for index, name in enumerate(known + missing)}
     names = list(placed)
     info = mne.create_info(names, 1.0, "eeg")
@@ -35,6 +36,8 @@ def _position(name: str) -> Float[np.ndarray, " xyz"]:
 
 @functools.cache
 def _positions() -> dict[str, np.ndarray]:
+    import mne
+
     montage = mne.channels.make_standard_montage(MONTAGE)
     montage.apply_trans(mne.channels.compute_native_head_t(montage, verbose="error"))
     positions = montage.get_positions()["ch_pos"]
@@ -49,6 +52,8 @@ def acts_as_reference(
     The difference between two electrodes grows with the distance between them. Were the flat one
     the reference, each channel would be such a difference, and would grow alike with its distance.
     """
+    from scipy.spatial.distance import pdist
+
     places = np.array([_position(name) for name in known])
     sizes = np.log(values.std(axis=1))
     differences = np.log(pdist(values - values.mean(axis=1, keepdims=True)) + 1e-9)

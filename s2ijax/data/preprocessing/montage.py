@@ -29,7 +29,7 @@ def open_scalp(recording: Readable, data: Data) -> Stream:
     """
     stream = scalp_stream(_identified(recording, data), data)
     warn(stream.notes)
-    return stream
+    return dataclasses.replace(stream, fast=True)
 
 
 def open_signal(

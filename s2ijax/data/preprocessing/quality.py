@@ -56,16 +56,10 @@ def assess(source: Source, picks: Sequence[int]) -> Quality:
     return Quality(source, np.median(levels, axis=0), flat.mean(axis=0), empty)
 
 
-def _by_rate(source: Source, picks: Sequence[int]) -> dict[float, list[int]]:
-    """The places in `picks` of the channels at each rate."""
-    rates = [source.channels[pick].sfreq for pick in picks]
-    return {rate: [i for i, own in enumerate(rates) if own == rate] for rate in sorted(set(rates))}
-
-
 def _holes(source: Source, picks: Sequence[int]) -> list[list[tuple[float, float]]]:
     holes: list[list[tuple[float, float]]] = [[] for _ in picks]
     step = max(1, _SCAN_VALUES // len(picks))
-    for rate, rows in _by_rate(source, picks).items():
+    for rate, rows in source.rows_by_rate(picks).items():
         for piece in source.pieces:
             first, last = stored_range(piece, rate)
             for start in range(first, last, step):
@@ -90,7 +84,7 @@ def _probe(source: Source, picks: Sequence[int]) -> Float[np.ndarray, "probes pi
             start=max(piece.start, middle - _PROBE_SECONDS / 2),
             stop=min(piece.stop, middle + _PROBE_SECONDS / 2),
         )
-        for rate, rows in _by_rate(source, picks).items():
+        for rate, rows in source.rows_by_rate(picks).items():
             start, stop = stored_range(piece, rate)
             if stop > start:
                 values = source.fetch([picks[row] for row in rows], start, stop)

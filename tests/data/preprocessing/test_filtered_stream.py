@@ -1,5 +1,9 @@
+import dataclasses
 import itertools
+import subprocess
+import sys
 
+import mne
 import numpy as np
 import pytest
 from clinic import raw, signals, write_edf
@@ -7,7 +11,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from s2ijax.config.data import SCALP_CHANNELS, Data
+from s2ijax.data.preprocessing.channel_names import montage_names
 from s2ijax.data.preprocessing.filtered_stream import cut_windows, overlap
+from s2ijax.data.preprocessing.filters import band_pass
+from s2ijax.data.preprocessing.interpolation import MONTAGE
 from s2ijax.data.preprocessing.montage import open_scalp, open_signal
 
 NOISE = np.random.default_rng(0).normal(0, 20, (20, 40_000))
@@ -18,6 +25,42 @@ def test_equals_mnes_filter_and_average_reference():
     ours = open_scalp(recording, Data()).read(400, 39_600)
     theirs = recording.copy().filter(1, 45, verbose="error").set_eeg_reference(verbose="error")
     np.testing.assert_allclose(ours, theirs.get_data(units="uV")[:, 400:39_600], atol=1e-4)
+
+
+@given(st.sampled_from([100, 128, 173.61, 200, 512]), st.floats(0.1, 12), st.floats(15, 49))
+def test_the_band_pass_is_mnes_to_the_bit(sfreq, low, high):
+    for band in (1.0, 45.0), (low, high):
+        theirs = mne.filter.create_filter(None, sfreq, *band, verbose="error")
+        np.testing.assert_array_equal(band_pass(sfreq, band), theirs)
+
+
+@pytest.mark.parametrize("rate", [128, 160, 250, 256, 500])
+def test_one_pass_equals_the_separate_steps(rate):
+    hum = 300 * np.sin(2 * np.pi * 60 * np.arange(40_000) / rate)
+    values = NOISE + np.linspace(-1, 1, 20)[:, None] * (hum + 20_000)
+    recording = raw(values, sfreq=rate, marks=[(30.013, "BAD", 1.37)])
+    fast = dataclasses.replace(open_scalp(recording, Data(sfreq=128)), offset=0.0123)
+    steps = dataclasses.replace(fast, fast=False)
+    for span in fast.spans:
+        difference = np.abs(fast.read(*span) - steps.read(*span)).max()
+        assert 0 < difference < 0.001 * 300
+
+
+def test_an_edf_file_is_read_without_the_slow_imports(tmp_path):
+    code = (
+        "import sys; from s2ijax.config.data import Data;"
+        "from s2ijax.data.preprocessing.montage import open_scalp;"
+        "open_scalp(sys.argv[1], Data(sfreq=128)).read(0, 3000);"
+        "print({'mne', 'scipy.signal', 'scipy.stats', 'matplotlib'} & set(sys.modules))"
+    )
+    command = [sys.executable, "-c", code, write_edf(tmp_path / "a.edf", signals()[0])]
+    assert subprocess.check_output(command, text=True).strip() == "set()"
+
+
+def test_the_electrodes_names_are_mnes():
+    assert set(montage_names().values()) == set(
+        mne.channels.make_standard_montage(MONTAGE).ch_names
+    )
 
 
 @pytest.mark.parametrize("sfreq", [128, 173.61, 199.99, 256, 499.907, 2048])

@@ -1,0 +1,1 @@
+"""Cohorts of scalp recordings whose discharges are marked, declared or both."""

@@ -1,0 +1,115 @@
+"""Matching what a detector reported of one recording with what is known of it."""
+
+import dataclasses
+from typing import Self
+
+import numpy as np
+from jaxtyping import Bool, Float, Int
+
+from s2ijax.data.marked.recordings import MarkedRecording
+from s2ijax.data.marked.reported import Reported
+from s2ijax.data.marked.truth import Stretches, inside, seconds
+from s2ijax.scanning.findings import Findings
+
+
+def reported_by(findings: Findings) -> Reported:
+    """A scan's candidates, each at its probability, and its verdict."""
+    onset, verdict = findings.candidates.onset, findings.verdict
+    side = None if verdict.side == "n/a" else verdict.side
+    points = np.stack([onset, onset], axis=1)
+    return Reported(points, findings.candidates.probability, verdict.probability, side)
+
+
+def nearest_marks(
+    events: Stretches, marks: Stretches, tolerance: float
+) -> Int[np.ndarray, " events"]:
+    """For each event, the nearest mark that lies within `tolerance` seconds of it, or -1.
+
+    Of several marks that an event overlaps, the one whose middle is nearest to its own is taken.
+    """
+    reach = tolerance + 1e-9
+    longest = np.max(events[:, 1] - events[:, 0], initial=0)
+    firsts = np.searchsorted(events[:, 0], marks[:, 0] - reach - longest)
+    lasts = np.searchsorted(events[:, 0], marks[:, 1] + reach, side="right")
+    nearest, distance = np.full(len(events), -1), np.full(len(events), np.inf)
+    for index in np.flatnonzero(firsts < lasts):
+        (start, stop), near = marks[index], slice(firsts[index], lasts[index])
+        gap = np.maximum(np.maximum(start - events[near, 1], events[near, 0] - stop), 0)
+        apart = gap + 1e-6 * np.abs(events[near].mean(axis=1) - (start + stop) / 2)
+        better = (gap <= reach) & (apart < distance[near])
+        nearest[near][better], distance[near][better] = index, apart[better]
+    return nearest
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class MarkedOutcome:
+    """One detector's matched events in one recording. It serves every threshold."""
+
+    recording: MarkedRecording
+    found: Float[np.ndarray, " discharges"]
+    """The highest level of an event at each marked discharge. Minus infinity: there is none."""
+    rejected: Float[np.ndarray, " rejected"]
+    """The same, at each mark of something that is no discharge."""
+    false: Float[np.ndarray, " false"]
+    """The levels of the events that are known to be no discharge."""
+    false_onset: Float[np.ndarray, " false"]
+    timed: Bool[np.ndarray, " false"]
+    """Which of those lie in the `hours`. The others are at single rejected marks."""
+    hours: float
+    """The time in which a detection away from the marked discharges is known to be false."""
+    unknown: Float[np.ndarray, " unknown"]
+    """The levels of the events that are neither true nor false."""
+    verdict: float
+    side: str | None
+
+    @classmethod
+    def of(cls, recording: MarkedRecording, reported: Reported, tolerance: float) -> Self:
+        """Match events with marks.
+
+        Further events at a discharge that is found already are neither true nor false, since a
+        mark may cover a polyspike or a run of discharges.
+        """
+        truth = recording.truth
+        recorded = inside(reported.events.mean(axis=1), truth.usable)
+        events, level = reported.events[recorded], reported.level[recorded]
+        discharge, rejection, doubt = (
+            nearest_marks(events, marks, tolerance)
+            for marks in (truth.discharges, truth.rejected, truth.doubtful)
+        )
+        onset, unexplained = events.mean(axis=1), (discharge < 0) & (doubt < 0)
+        timed = inside(onset, truth.free)
+        false = unexplained & (timed | (rejection >= 0))
+
+        def highest(mark: np.ndarray, count: int) -> np.ndarray:
+            levels = np.full(count, -np.inf)
+            np.maximum.at(levels, mark[mark >= 0], level[mark >= 0])
+            return levels
+
+        return cls(
+            recording,
+            found=highest(discharge, len(truth.discharges)),
+            rejected=highest(np.where(false, rejection, -1), len(truth.rejected)),
+            false=level[false],
+            false_onset=onset[false],
+            timed=timed[false],
+            hours=seconds(truth.free) / 3600,
+            unknown=level[(discharge < 0) & ~false],
+            verdict=reported.verdict,
+            side=reported.side,
+        )
+
+    def counts(self, threshold: float) -> dict[str, float]:
+        """What a threshold gives. An event at the threshold is a detection."""
+        false, control = self.false >= threshold, self.recording.holds is False
+        return {
+            "discharges": len(self.found),
+            "found": int(np.sum(self.found >= threshold)),
+            "false": int(false.sum()),
+            "false_in_hours": int(np.sum(false & self.timed)),
+            "hours": self.hours,
+            "false_in_controls": int(false.sum()) * control,
+            "control_hours": self.hours * control,
+            "rejected": len(self.rejected),
+            "rejected_detected": int(np.sum(self.rejected >= threshold)),
+            "unknown": int(np.sum(self.unknown >= threshold)),
+        }

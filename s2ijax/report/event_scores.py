@@ -19,12 +19,16 @@ Scans = Mapping[str, Mapping[str, ScanOutcome]]
 
 
 def _scans(scores: Scores) -> Scans:
-    every = {m: subject_outcomes(own.subjects, own.arrays) for m, own in scores.methods.items()}
+    every = {
+        method: subject_outcomes(evaluation.subjects, evaluation.arrays)
+        for method, evaluation in scores.methods.items()
+    }
     return {method: outcomes for method, outcomes in every.items() if outcomes}
 
 
 def _mean(outcomes: Mapping[str, ScanOutcome], rate: float, confidence: float) -> Interval:
-    return mean_interval([own.sensitivity(rate) for own in outcomes.values()], confidence, (0, 1))
+    sensitivities = [outcome.sensitivity(rate) for outcome in outcomes.values()]
+    return mean_interval(sensitivities, confidence, (0, 1))
 
 
 def _rate(settings: Detect) -> str:
@@ -37,10 +41,10 @@ def event_answer(scores: Scores, settings: Detect) -> str:
     rate, confidence = settings.false_per_minute, scores.statistics.confidence
     return " ".join(
         f"Scanning continuous recordings at {_rate(settings)}, {method} finds "
-        f"{in_words(_mean(own, rate, confidence), '.1%')} of a subject's discharges, and "
-        f"{ScanOutcome.joined(own.values()).sensitivity(rate):.1%} of all "
+        f"{in_words(_mean(outcomes, rate, confidence), '.1%')} of a subject's discharges, and "
+        f"{ScanOutcome.joined(outcomes.values()).sensitivity(rate):.1%} of all "
         "with one threshold for all."
-        for method, own in _scans(scores).items()
+        for method, outcomes in _scans(scores).items()
     )
 
 
@@ -55,7 +59,7 @@ def event_blocks(scores: Scores, settings: Detect) -> list[Block]:
         "rate is the share of discharges found at the lowest threshold that keeps to that rate. "
         "It is a point on the test subjects' curve, and not a threshold fixed beforehand."
     )
-    tables = [_table(scores, method, own, settings) for method, own in scans.items()]
+    tables = [_table(scores, method, outcomes, settings) for method, outcomes in scans.items()]
     return [definition, _figure(scores, scans, settings), *tables]
 
 
@@ -68,7 +72,9 @@ def _figure(scores: Scores, scans: Scans, settings: Detect) -> Figure:
         for (method, outcomes), look in zip(
             scans.items(), style.line_styles(scans).values(), strict=True
         ):
-            curves = np.array([[own.sensitivity(r) for own in outcomes.values()] for r in rates])
+            curves = np.array(
+                [[outcome.sensitivity(r) for outcome in outcomes.values()] for r in rates]
+            )
             each.plot(rates, curves, color=look["color"], lw=0.5, alpha=0.3)
             each.plot(rates, [mean_interval(row).value for row in curves], lw=2, **look)
             whole = ScanOutcome.joined(outcomes.values())
@@ -94,8 +100,8 @@ def _table(
     rate, whole = settings.false_per_minute, ScanOutcome.joined(outcomes.values())
     bar, mean = whole.bar(rate), _mean(outcomes, rate, scores.statistics.confidence)
     rows: list[tuple[object, ...]] = [
-        (name, own.minutes, own.discharges, own.sensitivity(rate), *own.above(bar))
-        for name, own in outcomes.items()
+        (name, outcome.minutes, outcome.discharges, outcome.sensitivity(rate), *outcome.above(bar))
+        for name, outcome in outcomes.items()
     ]
     return Table(
         f"events_{scores.protocol}_{method}",

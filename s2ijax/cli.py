@@ -25,6 +25,8 @@ For research: it is not a medical device.
 Scan recordings (without MODEL, the shipped model is used):
   s2ijax detect [MODEL] RECORDING_OR_FOLDER... --out=DIR [--threshold=P]
                                              find discharges in scalp recordings
+  s2ijax evaluate [MODEL] COHORT --out=DIR [--events=TABLE_OR_FOLDER] [--threshold=P]
+                                             score a model on recordings with marked discharges
   s2ijax inspect PATH                        say what would be read from a file or cohort
   s2ijax rank MODEL RECORDING... --out=DIR   rank intracranial contacts as focal
 
@@ -57,6 +59,9 @@ def _define_flags() -> flags.FlagValues:
     flags.DEFINE_string("config", None, "A config's file or name.", flag_values=values)
     flags.DEFINE_string("workdir", None, "The folder of the run.", flag_values=values)
     flags.DEFINE_string("out", None, "The folder for a scan's outputs.", flag_values=values)
+    flags.DEFINE_string(
+        "events", None, "Marks to use in place of the cohort's own.", flag_values=values
+    )
     flags.DEFINE_float(
         "threshold", None, "The least probability of an event.", 0, 1, flag_values=values
     )
@@ -152,6 +157,18 @@ def _detect(paths: list[str], options: flags.FlagValues, changes: Changes) -> in
     return detect_files(model, recordings, out, options.threshold, changes)
 
 
+def _evaluate(paths: list[str], options: flags.FlagValues, changes: Changes) -> int:
+    out, (model, cohorts) = _out(options), _split_model(paths)
+    if len(cohorts) > 1:
+        raise InputError(
+            f"{cohorts[0]} is not a model: it has no model.json. Give one cohort, after any model."
+        )
+    events = Path(options.events).expanduser() if options.events else None
+    from s2ijax.experiments.evaluate import evaluate_files
+
+    return evaluate_files(model, cohorts[0], out, events, options.threshold, changes)
+
+
 def _rank(paths: list[str], options: flags.FlagValues, changes: Changes) -> int:
     out, (model, *recordings) = _out(options), map(Path, paths)
     from s2ijax.papers.focus.rank import rank_files
@@ -184,6 +201,7 @@ _COMMANDS = {
     "config": _Command(_config, 0, 1, ("config", "config.KEY")),
     "inspect": _Command(_inspect, 1, 1, ("config", "config.KEY")),
     "detect": _Command(_detect, 1, math.inf, ("out", "threshold", "config.KEY")),
+    "evaluate": _Command(_evaluate, 1, 2, ("out", "events", "threshold", "config.KEY")),
     "rank": _Command(_rank, 2, math.inf, ("out", "config.KEY")),
     "report": _Command(_report, 1, 1, ()),
     "simulate": _Command(_simulate, 1, 1, ("config", "config.KEY")),

@@ -63,6 +63,8 @@ def test_a_run_writes_the_promised_files_and_says_that_it_was_simulated(finished
         (["detect", MODEL, "--out=found"], "Give the recordings"),
         (["detect", "a.edf", MODEL, "--out=found"], "as the first path"),
         (["detect", MODEL.parent / "run", "a.edf", "--out=found"], "run is not a model"),
+        (["evaluate", "a.tsv", "b.tsv", "--out=scored"], "Give one cohort"),
+        (["detect", "a.edf", "--out=found", "--events=marks.tsv"], "--events has no effect"),
         (["--flagfile=nowhere.txt"], "nowhere.txt"),
         (["--config=loso", "--noconfig.data.path"], "Write --config.data.path=VALUE"),
         (["--config=loso", "--noconfig.symmetric.tied=true"], "takes no value"),
@@ -172,6 +174,17 @@ def test_detect_tells_a_model_from_recordings(monkeypatch, tmp_path, paths, has_
     assert execute(["detect", *map(str, paths), "--out=found"]) == 0
     model, *recordings = [*map(Path, paths)] if has_model else [None, *map(Path, paths)]
     assert calls == [(model, recordings, Path("found"), None, {})]
+
+
+@pytest.mark.parametrize("model", [MODEL, None])
+def test_evaluate_is_given_its_paths_and_flags(monkeypatch, model):
+    calls = []
+    monkeypatch.setattr(
+        "s2ijax.experiments.evaluate.evaluate_files", lambda *a: calls.append(a) or 0
+    )
+    paths = [str(model), "cohort.tsv"] if model else ["cohort.tsv"]
+    assert execute(["evaluate", *paths, "--out=scored", "--events=marks", "--threshold=0.3"]) == 0
+    assert calls == [(model, Path("cohort.tsv"), Path("scored"), Path("marks"), 0.3, {})]
 
 
 def test_help_and_inspect_do_not_wait_for_jax():

@@ -18,7 +18,7 @@ from s2ijax.config.training import Execution
 from s2ijax.errors import InputError
 from s2ijax.training import devices, processes
 from s2ijax.training.checkpoints import MemberFolder
-from s2ijax.training.step import Outcome, State, start, train_round
+from s2ijax.training.step import Outcome, State, start, starting_figures, train_round
 from s2ijax.training.task import Task, Variables, register_settings
 
 
@@ -43,10 +43,14 @@ class Fitted:
     """A trained member, as NumPy arrays."""
 
     variables: Variables
-    """Those with the lowest validation loss."""
+    """Those with the lowest validation loss, which may be the starting ones."""
     curves: dict[str, np.ndarray]
-    """A value a round: "step", "train_loss", and whatever `Task.validate` gives."""
+    """A value a round: "step", "train_loss", and whatever `Task.validate` gives.
+
+    They always include `best_step`, so they begin at step 0 if the starting weights were kept.
+    """
     best_step: int
+    """The step at which `variables` were reached. 0: training did not improve on the start."""
     diverged: bool
 
 
@@ -92,7 +96,7 @@ class Trainer:
             if (outcome := self._folder(stage, member).outcome(like.outcome)) is None:
                 waiting.append(member)
             else:
-                self._keep(stage, member, outcome)
+                self._keep(stage, member, outcome, data)
                 bar.total -= member.task.settings.rounds
         shared = devices.share(data, mesh) if waiting else None
         for first in range(0, len(waiting), width):
@@ -100,7 +104,7 @@ class Trainer:
             outcomes = self._fit_chunk(stage, chunk, width, like, mesh, shared, bar.update)
             for member, outcome in zip(chunk, outcomes, strict=True):
                 self._folder(stage, member).save_outcome(outcome)
-                self._keep(stage, member, outcome)
+                self._keep(stage, member, outcome, data)
 
     def _fit_chunk(
         self,
@@ -140,7 +144,7 @@ class Trainer:
         name = urllib.parse.quote(member.label, safe="@=+").replace("..", "%2E%2E")
         return MemberFolder(self.folder / stage / name if self.folder else None)
 
-    def _keep(self, stage: str, member: Member, outcome: Outcome) -> None:
+    def _keep(self, stage: str, member: Member, outcome: Outcome, data: Any) -> None:
         settings, rounds = member.task.settings, int(outcome.rounds)
         if outcome.diverged and not self.allow_divergence:
             raise InputError(
@@ -149,9 +153,14 @@ class Trainer:
                 f"{settings.learning_rate:g}) and run in a new workdir."
             )
         curves = {name: np.asarray(curve[:rounds]) for name, curve in outcome.curves.items()}
+        curves = {"step": settings.round_steps * np.arange(1, rounds + 1), **curves}
+        if outcome.best_round < 0:
+            figures = _starting_figures(member.task, _key(stage, member), outcome.variables, data)
+            first = {"step": 0, **jax.device_get(figures)}
+            curves = {name: np.insert(curve, 0, first[name]) for name, curve in curves.items()}
         self.fitted[stage, member.label] = Fitted(
             outcome.variables,
-            {"step": settings.round_steps * np.arange(1, rounds + 1), **curves},
+            curves,
             best_step=(int(outcome.best_round) + 1) * settings.round_steps,
             diverged=bool(outcome.diverged),
         )
@@ -181,9 +190,18 @@ def _key(stage: str, member: Member) -> np.ndarray:
     return np.random.SeedSequence([member.seed, name]).generate_state(2)
 
 
+def _typed(key: jax.Array) -> jax.Array:
+    return jax.random.wrap_key_data(key, impl="threefry2x32")
+
+
+@jax.jit
+def _starting_figures(task: Task, key: jax.Array, variables: Variables, data: Any) -> Any:
+    return starting_figures(task, _typed(key), variables, data)
+
+
 def _start(task: Task, key: jax.Array, data: Any) -> State:
-    return start(task, jax.random.wrap_key_data(key, impl="threefry2x32"), data)
+    return start(task, _typed(key), data)
 
 
 def _round(task: Task, key: jax.Array, state: State, data: Any) -> State:
-    return train_round(task, jax.random.wrap_key_data(key, impl="threefry2x32"), state, data)
+    return train_round(task, _typed(key), state, data)

@@ -20,10 +20,12 @@ class Outcome(struct.PyTreeNode):
     """What is kept of a member once it has stopped."""
 
     variables: Variables
-    """Those of the round with the lowest validation loss."""
+    """Those with the lowest validation loss, which may be the starting ones."""
     curves: dict[str, Float[Array, " rounds"]]
+    """A round that has not been trained yet holds the figures of the starting weights."""
     rounds: Int[Array, ""]
     best_round: Int[Array, ""]
+    """Counted from 0. It is -1 while no round has improved on the starting weights."""
     diverged: Bool[Array, ""]
 
 
@@ -50,16 +52,27 @@ def learning_rate(settings: Any, step: Int[Array, ""]) -> Scalar:
 def start(task: Task, key: PRNGKeyArray, data: Any) -> State:
     """A member's state before its first step."""
     variables = dict(task.init(jax.random.fold_in(key, 0), data))
-    names = ["train_loss", *jax.eval_shape(task.validate, variables, data)]
-    curves = {name: jnp.full(task.settings.rounds, jnp.nan, jnp.float32) for name in names}
+    figures = {"train_loss": jnp.nan, **task.validate(variables, data)}
+    curves = {
+        name: jnp.full(task.settings.rounds, value, jnp.float32) for name, value in figures.items()
+    }
     zero, no = jnp.zeros((), jnp.int32), jnp.zeros((), bool)
     return State(
         variables=variables,
         moments=_direction(task.settings).init(variables["params"]),
         first_loss=jnp.zeros(()),
         stopped=no,
-        outcome=Outcome(variables, curves, rounds=zero, best_round=zero, diverged=no),
+        outcome=Outcome(variables, curves, rounds=zero, best_round=zero - 1, diverged=no),
     )
+
+
+def starting_figures(
+    task: Task, key: PRNGKeyArray, variables: Variables, data: Any
+) -> dict[str, Scalar]:
+    """The learning curves' values at step 0, where the training loss is the first batch's."""
+    result = task.loss(variables, jax.random.fold_in(key, 1), data)
+    loss = result[0] if isinstance(result, tuple) else result
+    return {"train_loss": loss, **task.validate(variables, data)}
 
 
 def train_step(
@@ -89,11 +102,12 @@ def train_round(task: Task, key: PRNGKeyArray, state: State, data: Any) -> State
     )
     figures = {"train_loss": losses.mean(), **task.validate(variables, data)}
 
-    first = before.rounds == 0
-    first_loss = jnp.where(first, losses[0], state.first_loss)
+    first_loss = jnp.where(before.rounds == 0, losses[0], state.first_loss)
     healthy = jnp.isfinite(figures["loss"]) & jnp.isfinite(figures["train_loss"])
     healthy &= figures["train_loss"] < BLOW_UP * (jnp.abs(first_loss) + 1)
-    better = healthy & (first | (figures["loss"] < before.curves["loss"][before.best_round]))
+    # Round -1 reads the curve's last place, which still holds the loss of the starting weights.
+    best_loss = before.curves["loss"][before.best_round]
+    better = healthy & (jnp.isnan(best_loss) | (figures["loss"] < best_loss))
     after = Outcome(
         variables=_choose(better, variables, before.variables),
         curves={k: curve.at[before.rounds].set(figures[k]) for k, curve in before.curves.items()},

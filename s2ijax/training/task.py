@@ -37,7 +37,7 @@ class Task(struct.PyTreeNode):
         raise NotImplementedError
 
     def validate(self, variables: Variables, data: Any) -> dict[str, Scalar]:
-        """Figures for the learning curves. The round with the lowest "loss" is kept."""
+        """Figures for the learning curves. The weights with the lowest "loss" are kept."""
         raise NotImplementedError
 
 

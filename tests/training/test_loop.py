@@ -100,12 +100,24 @@ def test_only_params_are_trained():
 
 
 def test_a_member_stops_on_its_best_round_while_others_go_on():
-    members = [member("worse", valid=range(80, 90), patience=1), member("better", patience=1)]
-    worse, better = fit(members, chunk=2)
-    assert (worse.best_step, list(worse.curves["step"])) == (10, [10, 20])
-    assert better.best_step == 40
-    errors = (X[80:] @ worse.variables["params"] + 0.1 + Y[80:]) ** 2
-    assert errors.mean() == pytest.approx(worse.curves["loss"][0], rel=1e-4)
+    mixed = list(range(74, 90))  # a little training helps these, and more harms them
+    early, late = fit([member("a", valid=mixed, patience=1), member("b", patience=1)], chunk=2)
+    assert (early.best_step, list(early.curves["step"])) == (20, [10, 20, 30])
+    assert late.best_step == 40
+    errors = (X[mixed] @ early.variables["params"] + 0.1 - DATA[1][mixed]) ** 2
+    assert errors.mean() == pytest.approx(early.curves["loss"][1], rel=1e-4)
+
+
+@pytest.mark.parametrize(("patience", "steps"), [(1, [0, 10]), (0, [0, 10, 20, 30, 40])])
+def test_a_member_that_training_harms_keeps_its_starting_weights(tmp_path, patience, steps):
+    harmed = member("a", valid=range(80, 90), patience=patience)
+    for _ in ("trained", "read from the checkpoint"):
+        (fitted,) = fit([harmed], tmp_path)
+        assert (fitted.best_step, list(fitted.curves["step"])) == (0, steps)
+        assert np.abs(fitted.variables["params"]).max() < 0.05
+        errors = (X[80:] @ fitted.variables["params"] + 0.1 + Y[80:]) ** 2
+        assert errors.mean() == pytest.approx(fitted.curves["loss"][0], rel=1e-4)
+        assert fitted.curves["loss"].argmin() == 0
 
 
 @pytest.mark.parametrize("saves", [1, 4, 8])

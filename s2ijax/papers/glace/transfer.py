@@ -102,7 +102,17 @@ class TransferTask(SequenceTask):
 
 
 def transfer(source: Glace, layers: str, jobs: Sequence[Job], trainer: Trainer) -> list[Glace]:
-    """For each job, `source` with one of `LAYERS` trained on its subjects and the rest frozen."""
+    """Train some of a model's layers on new electrodes, and keep the rest frozen.
+
+    Args:
+        source: The trained model.
+        layers: One of `LAYERS`.
+        jobs: The subjects and settings of each model that is wanted.
+        trainer: What runs the training.
+
+    Returns:
+        A model for each job. If training did not lower its validation loss, it is `rewired`'s.
+    """
     subjects = arrays.distinct_subjects(jobs)
     pairs, rows = stack_pairs(subjects, 0)
     labels = np.concatenate([s.labels for s in subjects.values()]).astype(np.float32)
@@ -115,13 +125,16 @@ def transfer(source: Glace, layers: str, jobs: Sequence[Job], trainer: Trainer) 
         variables: Variables = {"params": {}, "frozen": {}}
         for name, leaf in _flat(model.weights).items():
             variables["params" if name.startswith(LAYERS[layers]) else "frozen"][name] = leaf
-        networks = cnn_model(old.cnn), lstm_model(old.glace.lstm)
-        own = job.settings.glace.transfer
+        settings = job.settings.glace.transfer
+        networks = (
+            cnn_model(dataclasses.replace(old.cnn, precision=settings.precision)),
+            lstm_model(dataclasses.replace(old.glace.lstm, precision=settings.precision)),
+        )
         if layers == "last_layers":
-            own = dataclasses.replace(own, learning_rate=own.last_rate)
-        task = TransferTask(own, train, valid, variables, old.glace.mapper.squash, *networks)
+            settings = dataclasses.replace(settings, learning_rate=settings.last_rate)
+        task = TransferTask(settings, train, valid, variables, old.glace.mapper.squash, *networks)
         members.append(job.member(task, "glace"))
     return [
-        dataclasses.replace(model, weights=_nested(*own.variables.values()), diverged=own.diverged)
-        for model, own in zip(starts, trainer.fit(layers, members, (pairs, labels)), strict=True)
+        dataclasses.replace(model, weights=_nested(*fit.variables.values()), diverged=fit.diverged)
+        for model, fit in zip(starts, trainer.fit(layers, members, (pairs, labels)), strict=True)
     ]

@@ -28,7 +28,16 @@ PROTOCOL = "transfer"
 
 
 def adapt_saved(workdir: Workdir) -> Cohort:
-    """Write `model/`: the saved model with first layers for the run's electrodes."""
+    """Write `model/`: the saved model with a first layer for the run's electrodes.
+
+    That layer is trained only if training it raised the accuracy on the held-out folds.
+
+    Args:
+        workdir: The run, whose settings name the saved model and the new cohort.
+
+    Returns:
+        The new cohort.
+    """
     settings = workdir.settings
     path = Path(settings.glace.transfer.model).expanduser()
     source, stored = load_glace(path), read_json(path / "model.json")
@@ -48,15 +57,34 @@ def adapt_saved(workdir: Workdir) -> Cohort:
         )
 
     folds: list[Fold] = []
-    cohort = workdir.cohort(check=lambda own: folds.extend(_folds(own.subjects, settings)))
-    _record(workdir, source, settings, source=origin, warning=warn_of_order(cohort.subjects))
+    cohort = workdir.cohort(check=lambda new: folds.extend(_folds(new.subjects, settings)))
+    warning = warn_of_order(cohort.subjects)
+    if not record.exists():
+        _record(workdir, source, settings, source=origin, warning=warning)
     _compare(source, folds, settings, workdir)
     if not (workdir.path / "model").exists():
         job = Job("final", cohort.subjects, settings)
-        (model,) = transfer(source, "first_layers", [job], workdir.trainer)
+        if _training_helped(workdir.path):
+            (model,) = transfer(source, "first_layers", [job], workdir.trainer)
+        else:
+            model = rewired(source, job)
+        trained = any(network.best_step for network in workdir.trainer.fitted.values())
+        saved = "first_layers" if trained else "unadapted"
+        _record(workdir, source, settings, source=origin, warning=warning, saved=saved)
+        if not trained:
+            logger.warning(
+                "Training the first layer did not help on held-out trials, so the saved model is "
+                "the unadapted one: the old weights, with their electrodes interpolated."
+            )
         kinds = dict.fromkeys((stored["kind"], cohort.kind))
         save_glace(workdir.path / "model", model, ", then ".join(kinds))
     return cohort
+
+
+def _training_helped(folder: Path) -> bool:
+    ways = results.load_evaluations(folder)[PROTOCOL]
+    trained, untrained = (ways[way].column("accuracy") for way in ("first_layers", "unadapted"))
+    return sum(trained) > sum(untrained)
 
 
 def narrow_channels(settings: Settings) -> list[int]:
@@ -92,10 +120,12 @@ def save_and_try(cohort: Cohort, narrow: list[int], workdir: Workdir) -> None:
     if "final" in models:
         save_glace(folder / "model", models["final"], cohort.kind)
     if folds:
-        source, own = models["source"], update(settings, {"data.channels": _names(cohort, narrow)})
-        _record(workdir, source, own)
+        source = models["source"]
+        narrowed = update(settings, {"data.channels": _names(cohort, narrow)})
+        _record(workdir, source, narrowed)
         results.store(folder, PROTOCOL, "full_montage", evaluate([source] * len(folds), folds))
-        _compare(source, _folds([_picked(subject, narrow) for subject in new], own), own, workdir)
+        picked = [_picked(subject, narrow) for subject in new]
+        _compare(source, _folds(picked, narrowed), narrowed, workdir)
 
 
 def _names(cohort: Cohort, channels: list[int]) -> list[str]:

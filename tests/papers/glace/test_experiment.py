@@ -13,6 +13,7 @@ from s2ijax.errors import InputError
 from s2ijax.evaluation.protocols import Fold, leave_subject_out, within_subject
 from s2ijax.files import read_tsv
 from s2ijax.methods import arrays
+from s2ijax.papers.glace import transfer_experiment
 from s2ijax.papers.glace.mapper import joined_autoencoders
 from s2ijax.papers.glace.method import Glace
 from s2ijax.papers.glace.metrics import regression
@@ -140,7 +141,8 @@ def test_the_regression_agrees_with_numpy_over_real_contacts(run):
     assert [*fit["mapping_r"], *fit["mse"], *fit["line"]] == pytest.approx(expected, abs=1e-4)
 
 
-def test_a_saved_model_gets_a_new_first_layer_and_keeps_every_other_bit(run, tmp_path):
+def test_a_saved_model_gets_a_new_first_layer_and_keeps_every_other_bit(run, tmp_path, monkeypatch):
+    monkeypatch.setattr(transfer_experiment, "_training_helped", lambda folder: True)
     source = shutil.copytree(run[0] / "model", tmp_path / "source")
     results = adapt(source, tmp_path / "new")
     assert set(results["transfer"]) == {"unadapted", "first_layers", "last_layers", "scratch"}
@@ -157,10 +159,21 @@ def test_a_saved_model_gets_a_new_first_layer_and_keeps_every_other_bit(run, tmp
         adapt(source, tmp_path / "new")
 
 
+def test_a_transfer_that_does_harm_saves_the_unadapted_model(run, tmp_path, caplog):
+    ways = adapt(run[0] / "model", tmp_path, {"glace.transfer.learning_rate": 3.0})["transfer"]
+    assert ways["first_layers"]["accuracy"] == ways["unadapted"]["accuracy"]
+    saved = load_glace(tmp_path / "model")
+    job = Fold("", (NARROW,), ()).job(saved.settings)
+    assert not changed(rewired(load_glace(run[0] / "model"), job), saved)
+    assert "the saved model is the unadapted one" in caplog.text
+    assert json.loads((tmp_path / "transfer.json").read_text())["saved"] == "unadapted"
+
+
 def test_adapting_the_last_layers_changes_only_them(run):
     source = load_glace(run[0] / "model")
     settings = planted.settings({**CHANGES, "data.channels": ("T3", "T4")})
-    job = within_subject([NARROW])[0].job(settings)
+    contrary = dataclasses.replace(NARROW, labels=1 - NARROW.labels)  # so that training helps
+    job = within_subject([contrary])[0].job(settings)
     (model,) = transfer(source, "last_layers", [job], Trainer(None, settings.execution))
     assert {name.split("/")[0] for name in changed(rewired(source, job), model)} == {"lstm"}
 

@@ -90,6 +90,7 @@ def claim(
     from s2ijax.training import devices, processes
 
     devices.use_every_core()
+    devices.use_compilation_cache()
     processes.join(settings.execution)
     writer = processes.is_writer()
     with contextlib.ExitStack() as stack:

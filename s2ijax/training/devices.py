@@ -1,12 +1,18 @@
 """The member axis: vmap on each device, sharded over all of them."""
 
+import contextlib
 import functools
 import os
+import platform
+import warnings
+import zlib
 from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
 from typing import Any
 
 import jax
 import numpy as np
+import platformdirs
 from jax.experimental import multihost_utils
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
@@ -16,6 +22,8 @@ MEMBERS = PartitionSpec("members")
 SHARED = PartitionSpec()
 USABLE = 0.7
 """The share of a device's memory that training plans to fill. The rest is for fragmentation."""
+CACHE_BYTES = 500_000_000
+"""The compilation cache is cut back to this size when a run starts."""
 
 
 def use_every_core() -> None:
@@ -31,6 +39,52 @@ def use_every_core() -> None:
         jax.config.update("jax_num_cpu_devices", min(cores or 1, 8))
     except RuntimeError:
         return
+
+
+def use_compilation_cache() -> None:
+    """Keep compiled programs in the user's cache folder, so that the next run starts sooner.
+
+    JAX's own settings come first: `JAX_COMPILATION_CACHE_DIR` chooses another folder, and
+    `JAX_ENABLE_COMPILATION_CACHE=false` turns the cache off. So does a folder that cannot be made.
+    """
+    options = jax.config.values
+    if options["jax_compilation_cache_dir"] is not None:
+        return
+    if not options["jax_enable_compilation_cache"]:
+        return
+    try:
+        root = platformdirs.user_cache_path("s2ijax", appauthor=False) / "compiled"
+        # JAX runs what it finds here, so nobody else may write to it.
+        root.mkdir(mode=0o700, parents=True, exist_ok=True)
+    except (OSError, RuntimeError):
+        return
+    with contextlib.suppress(OSError):
+        _drop_oldest(root)
+    # A read-only folder or a damaged entry costs a compilation, and nothing else.
+    warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation cache")
+    jax.config.update("jax_compilation_cache_dir", str(root / _processor()))
+    # By default JAX keeps only what took a second to compile, and most programs here take less.
+    threshold = "jax_persistent_cache_min_compile_time_secs"
+    if threshold.upper() not in os.environ and options[threshold] == 1.0:
+        jax.config.update(threshold, 0.0)
+
+
+def _processor() -> str:
+    """A name for this kind of CPU. A cluster's nodes share a home folder, and may differ."""
+    features = ""
+    with contextlib.suppress(OSError), Path("/proc/cpuinfo").open() as lines:
+        features = next((line for line in lines if line.startswith(("flags", "Features"))), "")
+    return f"{platform.machine()}-{zlib.crc32(features.encode()):08x}"
+
+
+def _drop_oldest(folder: Path) -> None:
+    """JAX's own size limit needs a file lock, which a cluster's home folder may not offer."""
+    entries = [(path.stat(), path) for path in folder.glob("*/*-cache")]
+    total = 0
+    for status, path in sorted(entries, key=lambda entry: entry[0].st_mtime, reverse=True):
+        total += status.st_size
+        if total > CACHE_BYTES:
+            path.unlink()
 
 
 def memory() -> int | None:

@@ -35,9 +35,13 @@ class Detect(Section):
         1024, "Windows scored at once. It changes nothing beyond rounding.", least=1, free=True
     )
     review_traces: int = setting(
-        4000,
-        "The most events whose traces the review page holds, at 9 kB each.",
+        4000, "The most events whose traces the review page holds.", least=1, free=True
+    )
+    review_megabytes: float = setting(
+        36.0,
+        "The size to which the review page's traces may fill it.",
         least=1,
+        most=400,
         free=True,
     )
 

@@ -20,7 +20,7 @@ from s2ijax.data.io.open_file import Readable
 from s2ijax.data.preprocessing.tiling import gaps
 from s2ijax.errors import InputError
 from s2ijax.experiments.each_recording import check_keys, each_recording
-from s2ijax.files import replacing, write_json, write_text, write_tsv
+from s2ijax.files import replacing, write_json, write_tsv
 from s2ijax.report.scan.events_tsv import COLUMNS, LABEL, Detections
 from s2ijax.report.scan.review import review_page
 from s2ijax.report.scan.summary import headline, summary
@@ -38,7 +38,13 @@ Model: TypeAlias = Detector | str | os.PathLike[str] | None
 """A loaded model, a model's folder, or None for the shipped model."""
 
 SET_ASIDE = "BAD_set_aside"
-_KEYS = (*RECORDING_KEYS, "detect.chunk", "detect.review_traces", "execution.progress")
+_KEYS = (
+    *RECORDING_KEYS,
+    "detect.chunk",
+    "detect.review_traces",
+    "detect.review_megabytes",
+    "execution.progress",
+)
 """What describes the recordings or the outputs. The model fixes everything else."""
 _OUTPUTS = ("events.tsv", "events.json", "pseudo-ieeg.edf", "summary.json", "review.html")
 _EXTRAS = ("probability", "side", "trained_on", "electrode", "amplitude", "depth", "focus")
@@ -57,7 +63,7 @@ def scan(model: Model, recording: Readable, *, config: Mapping[str, Any] | None 
     Returns:
         The `verdict` with its foci, all the `candidates`, and the stretches that were `set_aside`.
     """
-    return _run(Scan.open(_configured(model, None, config or {}), recording), lambda *_: None)
+    return _run(Scan.open(configured_model(model, None, config or {}), recording), lambda *_: None)
 
 
 def detect(
@@ -82,7 +88,7 @@ def detect(
     """
     import mne
 
-    detector = _configured(model, threshold, config or {})
+    detector = configured_model(model, threshold, config or {})
     opened = Scan.open(detector, recording)
     contacts, sfreq = detector.settings.data.contacts, opened.stream.sfreq
     volts = np.zeros((len(contacts), opened.length))
@@ -121,11 +127,13 @@ def detect_files(
     changes: Mapping[str, str],
 ) -> int:
     """Write each recording's outputs, and return the exit status."""
-    write = functools.partial(_detect_file, _configured(model, threshold, changes), threshold, out)
+    write = functools.partial(
+        _detect_file, configured_model(model, threshold, changes), threshold, out
+    )
     return each_recording(recordings, out, _OUTPUTS, write)
 
 
-def _configured(model: Model, threshold: float | None, changes: Mapping[str, Any]) -> Detector:
+def configured_model(model: Model, threshold: float | None, changes: Mapping[str, Any]) -> Detector:
     if threshold is not None and not (isinstance(threshold, numbers.Real) and 0 <= threshold <= 1):
         raise InputError(f"The threshold is {threshold!r}. Give a probability from 0 to 1.")
     check_keys(changes, _KEYS, "detect")
@@ -177,7 +185,7 @@ def _detect_file(
             write_tsv(table, tuple(COLUMNS), (tuple(row.values()) for row in rows))
             write_json(sidecar, found.sidecar())
             write_json(verdict, summary(findings, detector))
-            write_text(page, review_page(stem, found, read_edf(edf)))
+            review_page(page, stem, found, read_edf(edf))
     except OSError as error:
         raise InputError(
             f"Cannot write the outputs of {path} to {out}: {error.strerror}. Choose another --out."

@@ -1,102 +1,189 @@
 """The page on which a recording's detections are accepted or rejected. It needs no server."""
 
-import base64
 import hashlib
+import json
+import math
+from pathlib import Path
 from typing import Any
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Int
 
 from s2ijax.data.io.raw_source import Source
-from s2ijax.data.preprocessing.filtered_stream import cut_windows
-from s2ijax.data.preprocessing.tiling import gaps, minutes
-from s2ijax.features.mirror import scalp_partners
+from s2ijax.data.preprocessing.tiling import gaps
 from s2ijax.report.html import TEMPLATES
-from s2ijax.report.scan.events_tsv import Detections, reading_notes
+from s2ijax.report.scan import traces
+from s2ijax.report.scan.events_tsv import Detections
+from s2ijax.report.scan.montages import head_map, montages
+from s2ijax.report.scan.summary import CAUTIONS, headline, rounded, summary
+from s2ijax.report.scan.traces import Track
+from s2ijax.scanning.findings import Findings
 from s2ijax.scanning.windows import SIDES, contact_sides
 
-_SECONDS = 1.0
-"""The length of an event's traces."""
 _SPARE = 100
 """The page holds as many candidates under the threshold as events above it, and at least this."""
-_WARNINGS = {
-    "simulated": "It has never seen a patient, and its detections are no evidence about one.",
-    "semi-synthetic": "Its discharges were simulated in part, and it is not clinically validated.",
-    "real": "It is for research, and every detection needs a reader's judgement.",
-}
+_EXAMPLES = 20
+"""This many of each focus's likeliest events get their traces before any other event does."""
+_SPREAD_SFREQ = 40.0
+_RATE_BINS, _LEAST_BIN_SECONDS = 24, 30.0
+_MARKUP_BYTES = 100_000
+"""More than the page takes without its data."""
 
 
-def review_page(name: str, found: Detections, estimate: Source) -> str:
-    """The HTML for one recording. `estimate` is its pseudo-intracranial file."""
-    settings, candidates = found.detector.settings, found.findings.candidates
-    stream, scanned = found.findings.stream, found.findings.signal
-    events = int(np.sum(candidates.probability >= found.threshold))
-    ranked = np.argsort(-candidates.score, kind="stable")[: events + max(events, _SPARE)]
-    samples = np.rint(candidates.onset[ranked] * stream.sfreq).astype(int)
+def review_page(path: Path, name: str, found: Detections, estimate: Source) -> None:
+    """Write one recording's page.
 
-    n_times, traced = settings.data.n_times, samples[: settings.detect.review_traces]
-    context = max(0, round((_SECONDS * stream.sfreq - n_times) / 2))
-    width, peak = n_times + 2 * context, n_times // 2 + context
-    scalp = cut_windows(scanned, traced, n_times, context).wide
-    rows, tones = _scalp_rows(stream.ch_names)
-    traces = [
-        [*_packed(own[rows]), *_packed(_estimated(estimate, sample - peak, width))]
-        for own, sample in zip(scalp, traced.tolist(), strict=True)
+    Args:
+        path: The HTML file to write.
+        name: What to call the recording.
+        found: What the scan found.
+        estimate: The scan's pseudo-intracranial file.
+    """
+    findings, detector = found.findings, found.detector
+    candidates, about = findings.candidates, summary(findings, detector)
+    lowest = min(found.threshold, detector.calibration.threshold)
+    events = int(np.sum(candidates.probability >= lowest))
+    ranked = np.lexsort((-candidates.score, -candidates.probability))[
+        : events + max(events, _SPARE)
     ]
-    names = [n + "*" * (not o) for n, o in zip(stream.ch_names, stream.origins, strict=True)]
-    lost = gaps(scanned.spans, round(stream.duration * stream.sfreq))
+    tracks = _tracks(findings, estimate)
     data: dict[str, Any] = {
         "name": name,
-        # Decisions are stored in the browser under this key.
-        "key": hashlib.sha256(repr((name, traces[:1])).encode()).hexdigest()[:16],
-        "kind": found.detector.kind,
+        # Decisions are stored in the browser under this key, which no threshold changes.
+        "key": hashlib.sha256(name.encode() + candidates.score.tobytes()).hexdigest()[:16],
+        "kind": detector.kind,
         "threshold": found.threshold,
-        "complete": len(ranked) == len(candidates.probability),
-        "duration": stream.duration,
-        "minutes": minutes(scanned),
-        "gaps": (np.array(lost) / stream.sfreq).tolist(),
+        "complete": len(ranked) == len(candidates),
+        "candidates": _columns(findings, ranked),
+        "foci": about["foci"],
+        "rates": _rates(findings, detector.calibration.threshold),
+        "tracks": {kind: track.layout() for kind, track in tracks.items()},
+        **_time_line(findings),
+        **_layout(found, estimate),
+    }
+    room = 1e6 * detector.settings.detect.review_megabytes - _MARKUP_BYTES - len(_json(data))
+    cells = int(room / sum(track.cell_characters for track in tracks.values()))
+    runs = traces.runs_of(_held(found, ranked, cells))
+    data |= {"cell": traces.CELL_SECONDS, "page": traces.PAGE_SECONDS, "runs": runs.tolist()}
+    page = TEMPLATES.get_template("review.html").stream(
+        data=data,
+        data_text=_json(data),
+        packed={kind: track.packed(runs) for kind, track in tracks.items()},
+        about=about,
+        headline=headline(findings.verdict),
+        rounded=rounded,
+        detector=detector,
+        caution=CAUTIONS[detector.kind],
+        band=findings.stream.band,
+    )
+    page.dump(str(path), "utf-8")
+
+
+def _json(data: dict[str, Any]) -> str:
+    """Compact JSON that cannot end the script element that holds it."""
+    return json.dumps(data, separators=(",", ":")).replace("<", "\\u003c")
+
+
+def _tracks(findings: Findings, estimate: Source) -> dict[str, Track]:
+    contacts = len(estimate.channels)
+    tracks = {
+        "scalp": Track.of_signal(len(findings.stream.ch_names), findings.signal),
+        "estimate": Track.of_source(estimate, list(range(contacts))),
+    }
+    if spread := getattr(findings, "spread", None):
+        tracks["spread"] = Track.of_signal(contacts, spread).slowed(_SPREAD_SFREQ)
+    if ecg := traces.ecg_track(findings.stream.source):
+        tracks["ecg"] = ecg
+    return tracks
+
+
+def _held(found: Detections, ranked: Int[np.ndarray, " listed"], room: int) -> np.ndarray:
+    """The cells to hold: the whole recording if it fits, or else those around the candidates."""
+    candidates, duration = found.findings.candidates, found.findings.stream.duration
+    most = found.detector.settings.detect.review_traces
+    cells = math.ceil(duration / traces.CELL_SECONDS)
+    if cells <= room and len(ranked) <= most:
+        return np.ones(cells, bool)
+    later = np.ones(len(ranked), bool)
+    is_event = candidates.probability[ranked] >= found.threshold
+    for focus in found.findings.verdict.foci:
+        members = np.flatnonzero(is_event & (candidates.focus[ranked] == focus.number))
+        later[members[:_EXAMPLES]] = False
+    wanted = ranked[np.argsort(later, kind="stable")[:most]]
+    return traces.held_cells(candidates.onset[wanted], duration, room)
+
+
+def _columns(findings: Findings, ranked: Int[np.ndarray, " listed"]) -> dict[str, Any]:
+    """The listed candidates. Words are stored once, since a day may have 200,000 of them."""
+    candidates = findings.candidates
+    columns: dict[str, Any] = {
         "onset": candidates.onset[ranked].tolist(),
         "probability": candidates.probability[ranked].tolist(),
-        "side": candidates.side[ranked].tolist(),
-        "sfreq": stream.sfreq,
-        "width": width,
-        "peak": peak,
-        "groups": [
-            {"names": [names[row] for row in rows], "sides": tones},
-            {
-                "names": [channel.name for channel in estimate.channels],
-                "sides": [SIDES[side] for side in contact_sides(settings.data.contacts).tolist()],
-            },
-        ],
-        "traces": traces,
+        "amplitude": np.rint(candidates.amplitude[ranked]).astype(int).tolist(),
+        "focus": candidates.focus[ranked].tolist(),
     }
-    return TEMPLATES.get_template("review.html").render(
-        data=data,
-        detector=found.detector,
-        warning=_WARNINGS[found.detector.kind],
-        band=(settings.data.l_freq, settings.data.h_freq),
-        notes=reading_notes(stream),
-    )
+    for name in ("side", "electrode", "depth"):
+        words, index = np.unique(getattr(candidates, name)[ranked], return_inverse=True)
+        columns[name] = {"words": words.tolist(), "index": index.tolist()}
+    return columns
 
 
-def _scalp_rows(ch_names: tuple[str, ...]) -> tuple[list[int], list[str]]:
-    """The channels in the order left, midline, right, and the side of each in that order."""
-    sides = [0] * len(ch_names)
-    if np.any(scalp_partners(ch_names) >= 0):
-        sides = [1 - 2 * (int(name[-1]) % 2) if name[-1].isdecimal() else 0 for name in ch_names]
-    rows = sorted(range(len(sides)), key=sides.__getitem__)
-    return rows, [SIDES[sides[row]] for row in rows]
+def _time_line(findings: Findings) -> dict[str, Any]:
+    stream, signal, start = findings.stream, findings.signal, findings.stream.meas_date
+    lost = gaps(signal.spans, int(stream.duration * signal.sfreq))
+    midnight = start and start.replace(hour=0, minute=0, second=0, microsecond=0)
+    return {
+        "duration": stream.duration,
+        "minutes": findings.judged_minutes,
+        "clock": (start - midnight).total_seconds() if start and midnight else None,
+        "gaps": (np.array(lost) / signal.sfreq).round(4).tolist(),
+        "setAside": [
+            [round(stretch.onset, 3), round(stretch.onset + stretch.duration, 3), stretch.channel]
+            for stretch in findings.set_aside
+        ],
+    }
 
 
-def _estimated(estimate: Source, start: int, width: int) -> Float[np.ndarray, "contacts time"]:
-    length = round(estimate.duration * estimate.channels[0].sfreq)
-    low, high = max(start, 0), min(start + width, length)
-    values = estimate.fetch(range(len(estimate.channels)), low, high)
-    return np.pad(values, ((0, 0), (low - start, start + width - high)))
+def _layout(found: Detections, estimate: Source) -> dict[str, Any]:
+    stream = found.findings.stream
+    labels = [
+        name if origin else f"{name}*"
+        for name, origin in zip(stream.ch_names, stream.origins, strict=True)
+    ]
+    sides = [SIDES[side] for side in contact_sides(found.detector.settings.data.contacts).tolist()]
+    contacts = [
+        {"label": channel.name, "side": side, "channels": [row]}
+        for row, (channel, side) in enumerate(zip(estimate.channels, sides, strict=True))
+    ]
+    return {
+        "channels": stream.ch_names,
+        "montages": montages(stream.ch_names, labels),
+        "head": head_map(stream.ch_names),
+        "contacts": sorted(contacts, key=lambda contact: str(contact["side"])),
+    }
 
 
-def _packed(values: Float[np.ndarray, "channels time"]) -> tuple[float, str]:
-    """The µV in a step, and each value as a signed byte of steps."""
-    step = float(np.abs(values).max()) / 127 or 1.0
-    steps = np.rint(values / step).astype(np.int8)
-    return float(f"{step:.4g}"), base64.b64encode(steps.tobytes()).decode()
+def _rates(findings: Findings, threshold: float) -> list[list[float | None]]:
+    """Each focus's events an hour, in equal parts of the recording. None: too little was judged."""
+    duration, candidates = findings.stream.duration, findings.candidates
+    count = int(np.clip(duration / _LEAST_BIN_SECONDS, 1, _RATE_BINS))
+    edges = np.linspace(0, duration, count + 1)
+
+    def seconds_in_bins(stretches: Any) -> np.ndarray:
+        starts, stops = np.reshape(stretches, (-1, 2)).T[:, :, None]
+        return (np.minimum(stops, edges[1:]) - np.maximum(starts, edges[:-1])).clip(0).sum(axis=0)
+
+    noisy = [(s.onset, s.onset + s.duration) for s in findings.set_aside if not s.channel]
+    judged = seconds_in_bins(np.array(findings.signal.spans) / findings.signal.sfreq)
+    judged -= seconds_in_bins(noisy)
+    rates = []
+    for focus in findings.verdict.foci:
+        members = (candidates.focus == focus.number) & (candidates.probability >= threshold)
+        counts, _ = np.histogram(candidates.onset[members], edges)
+        rates.append(
+            [
+                round(3600 * events / seconds, 1) if seconds > edges[1] / 4 else None
+                for events, seconds in zip(counts.tolist(), judged.tolist(), strict=True)
+            ]
+        )
+    return rates

@@ -6,6 +6,12 @@ from s2ijax.report.scan.events_tsv import reading_notes, set_aside_rows
 from s2ijax.scanning.detector import Detector
 from s2ijax.scanning.findings import Findings, Focus, Verdict
 
+CAUTIONS = {
+    "simulated": "It has never seen a patient, and its detections are no evidence about one.",
+    "semi-synthetic": "Its discharges were simulated in part, and it is not clinically validated.",
+    "real": "It is for research, and every detection needs a reader's judgement.",
+}
+"""What a reader should know of a model, by the kind of data that it was trained on."""
 _PLACES = {"left": ", on the left", "right": ", on the right", "both": ", on both sides"}
 _LIKELY, _POSSIBLE = 0.9, 0.5
 
@@ -52,6 +58,13 @@ def headline(verdict: Verdict) -> str:
         "" if verdict.status == "judged" else f", but the recording is {verdict.status} to judge"
     )
     return f"Discharges are {degree}{_PLACES.get(verdict.side, '')}{doubt}."
+
+
+def rounded(probability: float) -> str:
+    """A probability for a reader, who should not be shown certainty."""
+    return (
+        "> 0.99" if probability > 0.99 else "< 0.01" if probability < 0.01 else f"{probability:.2f}"
+    )
 
 
 def _focus(focus: Focus, findings: Findings) -> dict[str, Any]:

@@ -21,7 +21,7 @@ from s2ijax.errors import InputError
 from s2ijax.evaluation.marked_outcome import MarkedOutcome, reported_by
 from s2ijax.evaluation.marked_scans import Mistakes, reading_notes, scan_marked
 from s2ijax.evaluation.marked_scores import EVERY_EVENT, scores
-from s2ijax.experiments.detect import _configured as configured_model
+from s2ijax.experiments.detect import configured_model
 from s2ijax.experiments.each_recording import check_keys
 from s2ijax.experiments.workdir import Workdir, claim
 from s2ijax.files import plain, write_arrays, write_json

@@ -15,7 +15,7 @@ from s2ijax.report.html import TEMPLATES
 from s2ijax.report.scan import traces
 from s2ijax.report.scan.events_tsv import Detections
 from s2ijax.report.scan.montages import head_map, montages
-from s2ijax.report.scan.summary import CAUTIONS, headline, rounded, summary
+from s2ijax.report.scan.summary import CAUTIONS, headline, lasting, rounded, summary
 from s2ijax.report.scan.traces import Track
 from s2ijax.scanning.findings import Findings
 from s2ijax.scanning.windows import SIDES, contact_sides
@@ -72,6 +72,7 @@ def review_page(path: Path, name: str, found: Detections, estimate: Source) -> N
         about=about,
         headline=headline(findings.verdict),
         rounded=rounded,
+        lasting=lasting,
         detector=detector,
         caution=CAUTIONS[detector.kind],
         band=findings.stream.band,

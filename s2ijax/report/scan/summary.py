@@ -67,6 +67,13 @@ def rounded(probability: float) -> str:
     )
 
 
+def lasting(minutes: float) -> str:
+    """A length of time, in the unit that suits it."""
+    if minutes < 1.5:
+        return f"{60 * minutes:.0f} s"
+    return f"{minutes:.0f} min" if minutes < 100 else f"{minutes / 60:.1f} h"
+
+
 def _focus(focus: Focus, findings: Findings) -> dict[str, Any]:
     traces = focus.average.astype(float).round(2).tolist()
     return {

@@ -54,7 +54,7 @@ function drawView() {
 function draw() {
   const found = events.filter((event) => !event.added), added = events.length - found.length;
   $("level").textContent = threshold.toFixed(3);
-  $("count").textContent = `${found.length} detection${found.length === 1 ? "" : "s"}: ${tally(found)}` +
+  $("count").textContent = `${found.length} detection${found.length === 1 ? "" : "s"}: ${tally(found).join(", ")}` +
     (added ? `, ${added} added` : "");
   $("chosen").textContent = $("chosen").title = describe(listed[current]);
   $("sensitivity").textContent = `${view.sensitivity} µV/mm`;
@@ -64,7 +64,8 @@ function draw() {
   $("show-estimate").setAttribute("aria-pressed", view.showEstimate);
   for (const button of $("montages").children) button.setAttribute("aria-pressed", button.textContent === view.montage);
   for (const card of $("foci").children) {
-    card.querySelector(".tally").textContent = tally(found.filter((event) => event.focus === Number(card.dataset.focus)));
+    const members = found.filter((event) => event.focus === Number(card.dataset.focus));
+    card.querySelector(".tally").textContent = tally(members).filter((part) => !part.startsWith("0")).join(", ");
   }
   $("accept").disabled = $("reject").disabled = !listed.length;
   $("undo").disabled = !undoable.length;

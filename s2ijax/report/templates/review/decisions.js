@@ -59,7 +59,7 @@ function recordFocus(focus, value) {
 function tally(events) {
   const counts = { accepted: 0, rejected: 0, "": 0 };
   for (const event of events) counts[decision(event)]++;
-  return `${counts.accepted} accepted, ${counts.rejected} rejected, ${counts[""]} unreviewed`;
+  return [`${counts.accepted} accepted`, `${counts.rejected} rejected`, `${counts[""]} unreviewed`];
 }
 
 // A decision is exported even if the threshold now hides its event. The labels are those that

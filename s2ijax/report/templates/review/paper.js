@@ -117,6 +117,8 @@ function drawPaper(events, chosen) {
   drawGrid(pen, x, layout.bottom);
   drawUnjudged(pen, x, layout);
   drawFlags(pen, x, layout.bottom, events, chosen);
+  // The cursor is dotted and lies under the traces, so that it cannot pass for a spike.
+  for (let y = FLAG_HEIGHT; y < layout.bottom; y += 5) box(pen, "#c8005a", Math.round(x(view.cursor) - 0.5), y, 1, 1.5);
 
   // The traces of the scalp and of the estimate never cross into each other's part.
   const within = (top, bottom, paint) => {
@@ -157,7 +159,6 @@ function drawPaper(events, chosen) {
       });
     });
   }
-  box(pen, "rgba(200, 0, 90, 0.55)", x(view.cursor) - 0.5, FLAG_HEIGHT, 1, layout.bottom - FLAG_HEIGHT);
 }
 
 function drawCursorMap() {

@@ -56,7 +56,7 @@ const largestOf = (values) => values.reduce((most, value) => Math.max(most, Math
 // The head from above, nose up. Negative is blue and positive is red. Returns the scale's end in µV.
 function drawMap(canvas, voltages) {
   const [pen, width, height] = surface(canvas), { channels, places, solve } = data.head;
-  const radius = Math.min(width / 2 - 6, height / 2 - 5), reach = 1.28, size = 96;
+  const radius = Math.min(width / 2 - 6, height / 2 - 6), reach = 1.28, size = 96;
   const values = channels.map((channel) => voltages[channel]), limit = largestOf(values);
   pen.translate(width / 2, height / 2 + 3);
   if (limit > 0) {

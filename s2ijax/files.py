@@ -35,6 +35,12 @@ def write_text(path: Path, text: str) -> None:
         scratch.write_text(text, encoding="utf-8")
 
 
+def readable(value: object) -> str:
+    """The text of a path or a message. A name's bytes that are not UTF-8 are read as Latin-1."""
+    # Python holds each such byte as a lone surrogate, which can be neither printed nor written.
+    return str(value).translate({0xDC00 + byte: byte for byte in range(128, 256)})
+
+
 def plain(value: Any) -> Any:
     """`value` in JSON's own types. JSON has no NaN, so an undefined number becomes None.
 

@@ -1,5 +1,7 @@
 """Recordings with spikes at known times and sides, and a method that needs no training."""
 
+import dataclasses
+
 import clinic
 import numpy as np
 from scipy.special import expit
@@ -9,6 +11,7 @@ from s2ijax.config.schema import update
 from s2ijax.config.settings import Settings
 from s2ijax.methods.base import Method, Prediction
 from s2ijax.scanning.detector import Calibration, Detector
+from s2ijax.scanning.scan import Scan
 
 SPIKES = {4.0: "left", 9.015: "right", 14.51: "left", 21.305: "right", 26.0: "right"}
 LEFT, RIGHT = SCALP_CHANNELS.index("T3"), SCALP_CHANNELS.index("T4")
@@ -53,6 +56,12 @@ def detector(changes=None, kind="simulated"):
     settings = update(Settings(), {"execution.progress": False, "detect.hop": 4, **(changes or {})})
     method = Matched(settings, {"wave": wave((np.arange(65) - 32) / 200).astype(np.float32)})
     return Detector("matched", method, Calibration(1.0, 0.0, 0.5, 1.0, "recordings"), kind)
+
+
+def alter_findings(monkeypatch, **fields):
+    """Make every scan report these, which the method above never would."""
+    run = Scan.run
+    monkeypatch.setattr(Scan, "run", lambda *args: dataclasses.replace(run(*args), **fields))
 
 
 class Held:

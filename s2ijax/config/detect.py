@@ -44,6 +44,9 @@ class Detect(Section):
         most=400,
         free=True,
     )
+    bids: bool = setting(
+        False, "Write the outputs of BIDS recordings as a BIDS derivative.", free=True
+    )
 
     @property
     def step(self) -> int:

@@ -1,12 +1,11 @@
 """Finding discharges in a new person's scalp recording: `s2ijax detect` and `s2ijax.detect`."""
 
-import contextlib
 import functools
 import logging
 import math
 import numbers
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -14,14 +13,20 @@ import numpy as np
 from tqdm import tqdm
 
 from s2ijax.config.data import RECORDING_KEYS
+from s2ijax.config.schema import changed
 from s2ijax.data.io.edf import read_edf
 from s2ijax.data.io.edf_writer import GAP, EdfWriter, Header, Mark, estimate_labels
 from s2ijax.data.io.open_file import Readable
 from s2ijax.data.preprocessing.tiling import gaps
 from s2ijax.errors import InputError
-from s2ijax.experiments.each_recording import check_keys, each_recording
-from s2ijax.files import replacing, write_json, write_tsv
+from s2ijax.experiments.archive.batch import scan_all
+from s2ijax.experiments.archive.folder import SIDECAR, TABLE, OutputFolder
+from s2ijax.experiments.archive.listing import ESTIMATE
+from s2ijax.experiments.archive.naming import Named
+from s2ijax.experiments.each_recording import check_keys
+from s2ijax.files import readable, write_json, write_tsv
 from s2ijax.report.scan.events_tsv import COLUMNS, LABEL, Detections
+from s2ijax.report.scan.index import PAGE, SUMMARY
 from s2ijax.report.scan.review import review_page
 from s2ijax.report.scan.summary import headline, summary
 from s2ijax.scanning.detector import Detector, load_model
@@ -38,15 +43,12 @@ Model: TypeAlias = Detector | str | os.PathLike[str] | None
 """A loaded model, a model's folder, or None for the shipped model."""
 
 SET_ASIDE = "BAD_set_aside"
-_KEYS = (
-    *RECORDING_KEYS,
-    "detect.chunk",
-    "detect.review_traces",
-    "detect.review_megabytes",
-    "execution.progress",
-)
+_KEYS = (*RECORDING_KEYS, "detect.chunk", "detect.review_traces", "execution.progress")
 """What describes the recordings or the outputs. The model fixes everything else."""
-_OUTPUTS = ("events.tsv", "events.json", "pseudo-ieeg.edf", "summary.json", "review.html")
+_FILE_KEYS = (
+    *_KEYS,
+    *("detect.review_megabytes", "detect.bids", "execution.processes", "execution.process_id"),
+)
 _EXTRAS = ("probability", "side", "trained_on", "electrode", "amplitude", "depth", "focus")
 _HEADROOM = 16
 """The EDF file's range, relative to the largest estimate in the survey."""
@@ -126,17 +128,50 @@ def detect_files(
     threshold: float | None,
     changes: Mapping[str, str],
 ) -> int:
-    """Write each recording's outputs, and return the exit status."""
-    write = functools.partial(
-        _detect_file, configured_model(model, threshold, changes), threshold, out
-    )
-    return each_recording(recordings, out, _OUTPUTS, write)
+    """Scan recordings into a folder, as `s2ijax detect` does.
+
+    Args:
+        model: A model, its folder, or None for the shipped model.
+        recordings: Files, and folders or BIDS datasets to search.
+        out: The folder for each recording's outputs, and for the index of them all.
+        threshold: The least probability of an event, or None for the model's own.
+        changes: Settings that describe the recordings or the outputs, by dotted key.
+
+    Returns:
+        The exit status.
+    """
+    detector = configured_model(model, threshold, changes, _FILE_KEYS)
+    settings = detector.settings
+    recipe = {
+        "model": detector.fingerprint,
+        "threshold": detector.calibration.threshold if threshold is None else threshold,
+        "settings": {k: value for k, value in changed(settings).items() if k in RECORDING_KEYS},
+    }
+    folder = OutputFolder(out, recipe)
+    write = functools.partial(_detect_file, detector, threshold, folder)
+    return scan_all(recordings, folder, settings, detector.origin(), write)
 
 
-def configured_model(model: Model, threshold: float | None, changes: Mapping[str, Any]) -> Detector:
+def configured_model(
+    model: Model,
+    threshold: float | None,
+    changes: Mapping[str, Any],
+    keys: Collection[str] = _KEYS,
+) -> Detector:
+    """Check a scan's arguments, and load its model.
+
+    Args:
+        model: A model, its folder, or None for the shipped model.
+        threshold: It must be a probability or None.
+        changes: Settings to change, by nested or dotted key.
+        keys: The settings that may be changed.
+
+    Returns:
+        The model with those changes.
+    """
     if threshold is not None and not (isinstance(threshold, numbers.Real) and 0 <= threshold <= 1):
         raise InputError(f"The threshold is {threshold!r}. Give a probability from 0 to 1.")
-    check_keys(changes, _KEYS, "detect")
+    check_keys(changes, keys, "detect")
     if not isinstance(model, Detector | str | os.PathLike | None):
         raise InputError(
             f"The model cannot be a {type(model).__name__}. Call detect(model, recording) with a "
@@ -171,28 +206,22 @@ def _run(opened: Scan, sink: Sink) -> Findings:
 
 
 def _detect_file(
-    detector: Detector, threshold: float | None, out: Path, path: Path, stem: str
+    detector: Detector, threshold: float | None, folder: OutputFolder, recording: Named
 ) -> None:
-    files = [out / f"{stem}_{name}" for name in _OUTPUTS]
-    opened = Scan.open(detector, path)
-    try:
-        # The outputs appear together, so that a stopped scan leaves nothing in the next one's way.
-        with contextlib.ExitStack() as stack:
-            table, sidecar, edf, verdict, page = (stack.enter_context(replacing(f)) for f in files)
-            findings = _scan_to_edf(opened, edf)
-            found = Detections.of(findings, detector, threshold)
-            rows = found.rows()
-            write_tsv(table, tuple(COLUMNS), (tuple(row.values()) for row in rows))
-            write_json(sidecar, found.sidecar())
-            write_json(verdict, summary(findings, detector))
-            review_page(page, stem, found, read_edf(edf))
-    except OSError as error:
-        raise InputError(
-            f"Cannot write the outputs of {path} to {out}: {error.strerror}. Choose another --out."
-        ) from error
+    opened, stamp = Scan.open(detector, recording.path), folder.stamp(recording)
+    with folder.adding(recording) as files:
+        findings = _scan_to_edf(opened, files[ESTIMATE])
+        found = Detections.of(findings, detector, threshold)
+        rows = found.rows()
+        write_tsv(files[TABLE], tuple(COLUMNS), (tuple(row.values()) for row in rows))
+        write_json(files[SIDECAR], found.sidecar(stamp))
+        write_json(files[SUMMARY], summary(findings, detector))
+        review_page(files[PAGE], recording.name, found, read_edf(files[ESTIMATE]))
     print(
-        f"{path}: {headline(findings.verdict)} {len(rows)} event(s) in {findings.minutes:.1f} "
-        f"minutes, at a threshold of {found.threshold:.3g} ({detector.origin()}). Open {files[-1]}."
+        f"{readable(recording.path)}: {headline(findings.verdict)} {len(rows)} event(s) in "
+        f"{findings.minutes:.1f} minutes, at a threshold of {found.threshold:.3g} "
+        f"({detector.origin()}). Open {readable(folder.files(recording.name)[PAGE])}.",
+        flush=True,
     )
 
 

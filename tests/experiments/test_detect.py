@@ -11,8 +11,11 @@ from s2ijax import cli, methods
 from s2ijax.config.data import SCALP_CHANNELS
 from s2ijax.errors import InputError
 from s2ijax.experiments.detect import detect
+from s2ijax.experiments.detect import scan as scan_recording
 from s2ijax.files import read_json, read_tsv
+from s2ijax.report.scan.summary import headline
 from s2ijax.scanning.detector import load_model, save_detector
+from s2ijax.scanning.findings import SetAside, Verdict
 
 ONSETS = list(spiking.SPIKES)
 
@@ -53,7 +56,7 @@ def test_the_outputs_agree_with_python_and_name_the_data_but_not_the_patient(mod
     assert stored.get_data("est-R1").argmax() == 26 * 200
 
     outputs = list((tmp_path / "out").iterdir())
-    assert len(outputs) == 5
+    assert len(outputs) == 7
     for content in (file.read_bytes() for file in outputs):
         assert b"simulated" in content and b"Doe_Jane" not in content
 
@@ -106,19 +109,67 @@ def test_events_land_on_the_spikes_of_a_cropped_raw(date):
     assert "simulated" in estimate.info["description"]
 
 
-def test_bad_files_and_taken_names_stop_no_other_and_overwrite_nothing(model, tmp_path, capsys):
-    good = clinic.write_edf(tmp_path / "a.edf", spiking.scalp())
-    twin = clinic.write_edf(tmp_path / "other/A.bdf", spiking.scalp(spikes={2.0: "left"}))
-    taken, last = (shutil.copy(good, tmp_path / name) for name in ("taken.edf", "last.edf"))
-    (tmp_path / "broken.edf").write_bytes(b"0" * 300)
-    out = tmp_path / "out"
-    marks = clinic.write_table(out / "taken_events.tsv", ["mine"])
-    assert scan(model, out, tmp_path / "broken.edf", good, twin, taken, last) == 2
-    errors = capsys.readouterr().err
-    assert all(part in errors for part in ("broken.edf", "same outputs", "exists", "3 of the 5"))
-    assert "Traceback" not in errors and marks.read_text() == "mine\n"
-    assert onsets(out / "a_events.tsv") == onsets(out / "last_events.tsv") == ONSETS
-    assert len(list(out.iterdir())) == 11
+def test_the_summary_is_the_verdict_of_the_python_scan_at_any_threshold(model, tmp_path):
+    path = clinic.write_edf(tmp_path / "a.edf", spiking.scalp())
+    assert scan(model, tmp_path / "usual", path) == 0
+    assert scan(model, tmp_path / "all", path, "--threshold=0") == 0
+    summary = read_json(tmp_path / "usual/a_summary.json")
+    assert summary == read_json(tmp_path / "all/a_summary.json")
+    verdict = scan_recording(model, path).verdict
+    assert [summary[key] for key in ("probability", "side", "status")] == [
+        *(verdict.probability, verdict.side, "too short")
+    ]
+    assert "too short" in summary["finding"] and "not a diagnosis" in summary["finding"]
+
+    rows = read_tsv(tmp_path / "usual/a_events.tsv")
+    assert {(focus["side"], focus["electrode"], focus["count"]) for focus in summary["foci"]} == {
+        *(("right", "T4", 3), ("left", "T3", 2))
+    }
+    for focus in summary["foci"]:
+        members = [row for row in rows if row["focus"] == str(focus["number"])]
+        assert [row["electrode"] for row in members] == [focus["electrode"]] * focus["count"]
+        trace = focus["average"]["channels"][focus["electrode"]]
+        assert np.argmax(trace) == focus["average"]["peak"]
+        mean = np.mean([float(row["amplitude"]) for row in members])
+        assert focus["amplitude"] == pytest.approx(mean, rel=0.02)
+
+
+def test_set_aside_stretches_are_marked_everywhere_but_are_no_events(model, tmp_path, monkeypatch):
+    aside = (SetAside(1.0, 2.0, "O1"), SetAside(16.0, 3.0), SetAside(27.0, 1.5))
+    spiking.alter_findings(monkeypatch, set_aside=aside)
+    path = clinic.write_edf(tmp_path / "a.edf", spiking.scalp())
+    assert scan(model, tmp_path, path) == 0
+    assert onsets(tmp_path / "a_events.tsv") == ONSETS
+    summary = read_json(tmp_path / "a_summary.json")
+    counted = summary["set_aside"]
+    assert (counted["count"], counted["minutes"], summary["judged_minutes"]) == (2, 0.075, 0.425)
+    assert counted["channels"] == {"O1": {"count": 1, "minutes": 0.033}}
+    assert read_json(tmp_path / "a_events.json")["s2ijax"]["set_aside"] == counted["stretches"]
+    assert read_tsv(tmp_path / "summary.tsv")[0]["set_aside_minutes"] == "0.075"
+
+    events, estimate = detect(model, path)
+    assert events.onset.tolist() == ONSETS
+    stored = mne.io.read_raw(tmp_path / "a_pseudo-ieeg.edf", verbose="error")
+    for marks in (stored.annotations, estimate.annotations):
+        found = [(m["onset"], m["duration"], m["description"]) for m in marks if m["duration"]]
+        assert found == [
+            (1, 2, "set_aside_O1"),
+            (16, 3, "BAD_set_aside"),
+            (27, 1.5, "BAD_set_aside"),
+        ]
+
+
+@pytest.mark.parametrize(
+    ("probability", "side", "status", "words"),
+    [
+        (0.97, "left", "judged", "Discharges are likely, on the left."),
+        (0.6, "n/a", "judged", "Discharges are possible."),
+        (0.5, "right", "judged", "The model found no convincing discharges."),
+        (0.02, "left", "too noisy", "The recording is too noisy to judge."),
+    ],
+)
+def test_the_verdict_is_worded_with_its_doubts(probability, side, status, words):
+    assert headline(Verdict(probability, side, status, ())) == words
 
 
 def test_a_scan_that_fails_leaves_no_output(model, tmp_path, monkeypatch):

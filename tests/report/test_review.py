@@ -1,6 +1,6 @@
-"""The review page, in a real browser."""
+"""The review page and the index, in a real browser."""
 
-import base64
+import datetime
 import shutil
 
 import clinic
@@ -8,13 +8,15 @@ import numpy as np
 import pytest
 import spiking
 
-from s2ijax.config.data import Events
+from s2ijax.config.data import SCALP_CHANNELS, Data, Events
 from s2ijax.data.assembly.labelling import select_events
 from s2ijax.data.io.annotations import read_marks
-from s2ijax.experiments import detect
+from s2ijax.data.preprocessing.montage import open_scalp
+from s2ijax.experiments.detect import detect_files
 from s2ijax.files import read_tsv
+from s2ijax.scanning.findings import SetAside
 
-NAME = "<img src=x onerror=alert(1)>&'"
+NAME = "<img src=x onerror=alert(1)>&'#%41"
 RANKED = list(spiking.SPIKES)[::-1]
 
 
@@ -27,19 +29,17 @@ def browser():
 
 
 @pytest.fixture
-def visit(browser, tmp_path, monkeypatch):
-    context, faults = browser.new_context(), []
+def visit(browser, tmp_path):
+    context, faults = browser.new_context(viewport={"width": 1366, "height": 700}), []
 
-    def open_page(values=None, threshold=None, changes=None):
-        monkeypatch.setattr(detect, "load_model", lambda _: spiking.detector())
-        values = spiking.scalp() if values is None else values
-        path = clinic.write_edf(tmp_path / f"{NAME}.edf", values)
-        assert detect.detect_files(tmp_path, [path], tmp_path, threshold, changes or {}) == 0
+    def open_page(path=None, threshold=None, changes=None, file=f"{NAME}_review.html"):
+        path = path or clinic.write_edf(tmp_path / f"{NAME}.edf", spiking.scalp())
+        assert detect_files(spiking.detector(), [path], tmp_path, threshold, changes or {}) == 0
         page = context.new_page()
         page.on("pageerror", lambda error: faults.append(error))
         page.on("dialog", lambda dialog: faults.append(dialog.dismiss()))
         page.on("request", lambda sent: sent.url.startswith("http") and faults.append(sent.url))
-        page.goto((tmp_path / f"{NAME}_review.html").as_uri())
+        page.goto((tmp_path / file).as_uri())
         return page
 
     yield open_page
@@ -52,69 +52,161 @@ def press(page, *keys):
         page.keyboard.press(key)
 
 
+def export(page, path):
+    with page.expect_download() as download:
+        press(page, "e")
+    download.value.save_as(path)
+    return {float(row["onset"]): row["review"] for row in read_tsv(path)}
+
+
+def track(page, kind, start, stop):
+    """The times and the values that the page unpacks between two times."""
+    script = (
+        "a => { const t = readTrack(...a); return [t.first, t.sfreq, t.rows.map(r => [...r])] }"
+    )
+    first, sfreq, rows = page.evaluate(script, [kind, start, stop])
+    return (first + np.arange(len(rows[0]))) / sfreq, np.array(rows)
+
+
+def colour(page, canvas, x, y):
+    script = "([id, x, y]) => [...$(id).getContext('2d').getImageData(x, y, 1, 1).data]"
+    return page.evaluate(script, [canvas, x, y])
+
+
 def test_decisions_by_keyboard_survive_a_reload_and_export_as_training_marks(visit, tmp_path):
     page = visit()
     assert page.inner_text("h1").startswith(NAME) and "simulated" in page.inner_text(".kind")
-    assert "00:00:26.00" in page.inner_text("#chosen")
+    assert "too short" in page.inner_text("#verdict")
+    assert "00:00:26.00 (clock 10:00:26)" in page.inner_text("#chosen")
     press(page, "a", "r", "r", "u", "ArrowDown", "a")
+    # From the last event, at 4 s: add at 7.1 s, twice, then add at 7 s and remove it again.
+    press(
+        page, *["ArrowRight"] * 3, "Shift+ArrowRight", "n", "n", *["Shift+ArrowLeft"] * 2, "n", "r"
+    )
     page.reload()
-    assert "2 accepted, 1 rejected, 2 unreviewed" in page.inner_text("#count")
-    with page.expect_download() as download:
-        press(page, "e")
-    download.value.save_as(tmp_path / "reviewed.tsv")
-    reviews = {float(row["onset"]): row["review"] for row in read_tsv(tmp_path / "reviewed.tsv")}
-    wanted = ["accepted", "rejected", "unreviewed", "accepted", "unreviewed"]
-    assert reviews == dict(zip(RANKED, wanted, strict=True))
+    assert "2 accepted, 1 rejected, 2 unreviewed, 1 added" in page.inner_text("#count")
+    wanted = ["accepted", "rejected", "unreviewed", "accepted", "unreviewed", "added"]
+    assert export(page, tmp_path / "reviewed.tsv") == dict(zip([*RANKED, 7.1], wanted, strict=True))
 
     marks = read_marks(tmp_path / "reviewed.tsv", Events(), sfreq=200, duration=30, start=None)
     chosen = select_events(marks, Events(), spans=[(0, 6000)], sfreq=200, n_times=65)
     trials = dict(zip((chosen.centre / 200).tolist(), chosen.label.tolist(), strict=True))
-    assert trials == {RANKED[0]: 1, RANKED[1]: 0, RANKED[3]: 1}
+    assert trials == {RANKED[0]: 1, RANKED[1]: 0, RANKED[3]: 1, 7.1: 1}
 
 
-def test_the_slider_and_the_timeline_choose_events_and_the_averages_follow(visit, tmp_path):
+def test_a_whole_focus_is_decided_but_for_the_events_that_were_judged_singly(visit, tmp_path):
     page = visit()
-    counts = page.locator("#averages div:not([hidden]) span")
-    assert counts.all_inner_texts() == ["(2)", "(2)", "(3)", "(3)"]
-    rows = read_tsv(tmp_path / f"{NAME}_events.tsv")
-    between = np.mean(sorted(float(row["probability"]) for row in rows)[2:4])
-    page.evaluate(
-        "p => { $('threshold').value = p; $('threshold').oninput({target: $('threshold')}) }",
-        between,
-    )
-    assert page.get_by_role("option").count() == 2
+    right, left = (page.locator(".focus", has_text=name) for name in ("right, T4", "left, T3"))
+    assert "3 events, 360 an hour" in right.inner_text()
     press(page, "r")
-    assert counts.all_inner_texts() == ["(0)", "(0)", "(1)", "(1)"]
+    right.get_by_text("Accept all").click()
+    left.get_by_text("Review", exact=True).click()
+    assert page.get_by_role("option").count() == 2
+    press(page, "Shift+A", "Shift+R")
+    assert right.locator(".tally").inner_text() == "2 accepted, 1 rejected"
+    assert left.locator(".tally").inner_text() == "2 rejected"
+    press(page, "u", "u", "n")  # Adding on top of an event accepts it.
+    wanted = ["rejected", "accepted", "accepted", "accepted", "unreviewed"]
+    assert export(page, tmp_path / "reviewed.tsv") == dict(zip(RANKED, wanted, strict=True))
+
+
+def test_the_slider_the_time_line_and_the_list_choose_events(visit):
+    page = visit()
     page.locator("#threshold").press("Home")
     assert int(page.inner_text("#count").split()[0]) > 20
     page.click("#reset")
     page.click("#timeline", position={"x": 1, "y": 8})
     assert "00:00:04.00" in page.inner_text("#chosen")
+    press(page, "o", "j")
+    assert "00:00:09.0" in page.inner_text("#chosen")
+    press(page, "PageDown", "a")  # An event that is out of sight is shown, and not decided.
+    assert "0 accepted" in page.inner_text("#count")
 
 
-def test_the_traces_are_the_recording_and_the_estimate_around_the_event(visit):
+def test_the_traces_are_the_recording_the_ecg_and_the_estimate_at_their_times(visit, tmp_path):
+    beats = np.arange(0.5, 30, 0.8)
+    ecg = 3000 + sum(400 * spiking.wave(np.arange(30 * 500) / 500 - beat) for beat in beats)
+    path = clinic.write_edf(
+        tmp_path / f"{NAME}.edf",
+        [*spiking.scalp(), ecg],
+        [*SCALP_CHANNELS, "POL EKG1"],
+        [200] * 20 + [500],
+        start=datetime.datetime(2021, 3, 4, 23, 59, 40),
+    )
+    page = visit(clinic.drop_records(path, range(12, 18)))
+    assert "(clock 00:00:06)" in page.inner_text("#chosen")
+    times, scalp = track(page, "scalp", 16.1, 27.3)
+    assert np.isnan(scalp[:, times < 18]).all()
+    expected = open_scalp(path, Data()).read(3600, round(200 * times[-1]) + 1)
+    np.testing.assert_allclose(scalp[:, times >= 18], expected, atol=0.7)
+
+    times, estimate = track(page, "estimate", 25, 27)
+    assert times[estimate[0].argmax()] == 26 and estimate[0].max() == pytest.approx(125, rel=0.05)
+    times, (heart,) = track(page, "ecg", 20, 20.8)
+    assert times[heart.argmax()] == pytest.approx(20.5, abs=0.006)
+    assert abs(np.median(heart)) < 0.1 and heart.max() == pytest.approx(1, abs=0.15)
+
+
+def test_a_positive_peak_points_down_at_the_stated_size_and_is_red_on_its_side(visit, monkeypatch):
+    spiking.alter_findings(monkeypatch, set_aside=(SetAside(22.0, 2.0),))
     page = visit()
-    data = page.evaluate("data")
-    for group, name in enumerate(("T4", "est-R1")):
-        step, text = data["traces"][0][2 * group : 2 * group + 2]
-        stored = step * np.frombuffer(base64.b64decode(text), np.int8)
-        drawn = page.evaluate("g => Array.from(addTraces(blank(g), 0, g, 1))", group)
-        np.testing.assert_allclose(drawn, stored)
-        trace = stored.reshape(-1, data["width"])[data["groups"][group]["names"].index(name)]
-        assert trace.argmax() == data["peak"] and trace.max() == pytest.approx(125, rel=0.05)
+    press(page, "m", "m", "-", "-")
+    assert page.inner_text("#montages [aria-pressed=true]") == "Average"
+    assert page.inner_text("#sensitivity") == "15 µV/mm"
+    heights = page.evaluate("""() => {
+        const drawn = [], original = line;
+        line = (pen, colour, values, x, y) => drawn.push([...values].map((v) => y(v) - y(0)));
+        draw();
+        line = original;
+        return drawn.slice(0, 20).map((row) => largestOf(row.filter((v) => v > 0)));
+    }""")
+    labels = page.evaluate("data.montages.Average.flat().map((row) => row.label)")
+    assert labels[np.argmax(heights)] == "T4"
+    assert max(heights) / 96 * 25.4 * 15 == pytest.approx(125, rel=0.05)
+
+    assert "T4 +12" in page.inner_text("#cursor")
+    (red, _, blue, _), left = (colour(page, "map", 140 + x, 91) for x in (64, -64))
+    assert red > blue + 100 and left[0] <= left[2]
+    assert "1 noisy stretch (2 s) was set aside" in page.inner_text("#judged")
+    # The page shows 20 to 30 s, and only what was set aside is amber.
+    places = [page.evaluate("t => LABEL_WIDTH + paperWidth() * t", t) for t in (0.33, 0.13)]
+    aside, judged = (colour(page, "eeg", x, 2) for x in places)
+    assert aside[2] < 220 < judged[2]
 
 
-def test_thousands_of_detections_make_few_rows(visit):
+def test_a_page_with_thousands_of_detections_keeps_to_its_size(visit, tmp_path):
     noise = np.random.default_rng(0).normal(0, 20, (20, 200 * 1300))
-    page = visit(noise, 0, {"detect.review_traces": "50"})
+    path = clinic.write_edf(tmp_path / f"{NAME}.edf", noise)
+    page = visit(path, 0, {"detect.review_megabytes": "2"})
+    assert 1.8e6 < (tmp_path / f"{NAME}_review.html").stat().st_size <= 2e6
     total = int(page.inner_text("#count").split()[0])
     assert total > 2000 and page.get_by_role("option").count() < 40
+    start = page.evaluate("view.start")
+    times, scalp = track(page, "scalp", start + 0.01, start + 9.99)
+    expected = open_scalp(path, Data()).read(round(200 * times[0]), round(200 * times[-1]) + 1)
+    np.testing.assert_allclose(scalp, expected, atol=0.3)
     page.evaluate("$('list').scrollTop = 1e9")
     page.click(f"#row-{total - 1}")
     assert page.inner_text("#chosen").startswith(f"No. {total} ")
 
 
-def test_a_page_with_no_detection_says_so(visit):
+def test_a_page_with_no_detection_says_so_and_takes_an_added_one(visit):
     page = visit(threshold=1)
-    press(page, "a", "j", "u")
+    press(page, "a", "j", "u", "Shift+A", "f", "t", "i")
     assert page.inner_text("#chosen") == "No detection reaches this threshold."
+    press(page, "ArrowRight", "n")
+    assert page.inner_text("#chosen").startswith("Added at 00:00:01.00")
+
+
+def test_the_index_sorts_and_leads_to_each_page(visit, tmp_path):
+    for name, count in ((f"in/p10/{NAME}", 1), ("in/p9/night", 10), ("in/p11/night", 2)):
+        spikes = {1.0 + k: "left" for k in range(count)}
+        clinic.write_edf(tmp_path / f"{name}.edf", spiking.scalp(seconds=12, spikes=spikes))
+    page = visit(tmp_path / "in", file="index.html")
+    assert "simulated" in page.inner_text(".kind")
+    for heading, order in (("Recording", "9 10 11"), ("Events", "9 11 10"), ("Events", "10 11 9")):
+        page.get_by_role("button", name=heading).press("Enter")
+        names = page.locator("tbody a").all_inner_texts()
+        assert [name.split("/")[0][1:] for name in names] == order.split()
+    page.locator("tbody a").first.click()
+    assert page.inner_text("h1").startswith(f"p10/{NAME}")

@@ -1,9 +1,11 @@
 """One recording's events, as a BIDS table and its sidecar."""
 
 import dataclasses
+from collections.abc import Mapping
 from typing import Any, Self
 
 from s2ijax.data.preprocessing.filtered_stream import Stream
+from s2ijax.files import readable
 from s2ijax.scanning.detector import Detector
 from s2ijax.scanning.findings import Findings
 
@@ -55,8 +57,8 @@ class Detections:
         }
         return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
-    def sidecar(self) -> dict[str, Any]:
-        """The content of the JSON file beside the table."""
+    def sidecar(self, made_from: Mapping[str, Any]) -> dict[str, Any]:
+        """The content of the JSON file beside the table. `made_from` lets a later run skip it."""
         return {
             **{name: {"Description": meaning} for name, meaning in COLUMNS.items()},
             "s2ijax": {
@@ -67,6 +69,7 @@ class Detections:
                 "minutes": self.findings.minutes,
                 "notes": reading_notes(self.findings.stream),
                 "set_aside": set_aside_rows(self.findings),
+                "made_from": made_from,
             },
         }
 
@@ -85,4 +88,4 @@ def set_aside_rows(findings: Findings) -> list[dict[str, Any]]:
 
 def reading_notes(stream: Stream) -> list[str]:
     """What the reader assumed, without the file's path, whose folders may name the patient."""
-    return [note.removeprefix(f"{stream.source.name}: ") for note in stream.notes]
+    return [readable(note.removeprefix(f"{stream.source.name}: ")) for note in stream.notes]

@@ -13,7 +13,9 @@ CAUTIONS = {
 }
 """What a reader should know of a model, by the kind of data that it was trained on."""
 _PLACES = {"left": ", on the left", "right": ", on the right", "both": ", on both sides"}
-_LIKELY, _POSSIBLE = 0.9, 0.5
+CONVINCING = 0.5
+"""A recording or a focus counts as holding discharges if its probability is above this."""
+_LIKELY = 0.9
 
 
 def summary(findings: Findings, detector: Detector) -> dict[str, Any]:
@@ -49,7 +51,7 @@ def summary(findings: Findings, detector: Detector) -> dict[str, Any]:
 
 def headline(verdict: Verdict) -> str:
     """The verdict in a sentence. A recording that could not be judged is never called clear."""
-    if verdict.probability <= _POSSIBLE:
+    if verdict.probability <= CONVINCING:
         if verdict.status != "judged":
             return f"The recording is {verdict.status} to judge."
         return "The model found no convincing discharges."

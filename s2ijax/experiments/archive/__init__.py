@@ -1,0 +1,1 @@
+"""Scanning many recordings into one folder: finding, naming and sharing them out."""

@@ -1,0 +1,92 @@
+"""What each recording's outputs are called, and how a recording is recognised again."""
+
+import collections
+import dataclasses
+import hashlib
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+from s2ijax.data.io.bids_sidecars import inherited
+from s2ijax.experiments.archive.listing import Listed
+from s2ijax.experiments.each_recording import stem_of
+from s2ijax.files import readable
+
+_SAMPLE_FILES = {".vhdr": (".eeg", ".dat", ".vmrk"), ".set": (".fdt",), ".lay": (".dat",)}
+"""The further files of a format whose first file may be the same for two recordings."""
+_PROBES, _PROBE_BYTES = 64, 2**14
+
+
+@dataclasses.dataclass(frozen=True)
+class Named:
+    """A recording whose outputs are `out/NAME_ENDING`. A name may hold folders, with slashes."""
+
+    path: Path
+    name: str
+    other_names: tuple[str, ...] = ()
+    """What an earlier command, which was given other recordings beside it, may have called it."""
+
+
+def named(recordings: Sequence[Listed]) -> list[Named]:
+    """Name each recording by its stem, after its folders below the one that was given.
+
+    Where two names would be equal, both take further folders in front. Two files in one folder
+    take their extensions. Case does not count, as it does not on some file systems.
+    """
+    folders = [Path(os.path.normpath(r.path.absolute())).parent.parts[1:] for r in recordings]
+    stems = [stem_of(recording.path) for recording in recordings]
+    longer = [readable(recording.path.name).replace(".", "_") for recording in recordings]
+    depths = [recording.depth for recording in recordings]
+
+    def name(row: int, depth: int, stem: str) -> str:
+        return "/".join([*map(readable, folders[row][len(folders[row]) - depth :]), stem])
+
+    def repeated(names: Sequence[str]) -> list[int]:
+        counts = collections.Counter(name.casefold() for name in names)
+        return [row for row, name in enumerate(names) if counts[name.casefold()] > 1]
+
+    rows, chosen = range(len(recordings)), list(stems)
+    for row in repeated([name(row, len(folders[row]), stems[row]) for row in rows]):
+        chosen[row] = longer[row]
+    while True:
+        names = [name(row, depths[row], chosen[row]) for row in rows]
+        rivals = collections.defaultdict(set)
+        for row in rows:
+            rivals[names[row].casefold()].add(folders[row])
+        deeper = [r for r in rows if len(rivals[names[r].casefold()]) > 1]
+        if not (deeper := [row for row in deeper if depths[row] < len(folders[row])]):
+            break
+        for row in deeper:
+            depths[row] += 1
+
+    def spellings(row: int) -> tuple[str, ...]:
+        every_depth = range(len(folders[row]) + 1)
+        return tuple(name(row, d, stem) for d in every_depth for stem in (stems[row], longer[row]))
+
+    # A name that belongs to one of these recordings cannot stand for another.
+    taken = set(names)
+    return [
+        Named(recordings[row].path, names[row], tuple(n for n in spellings(row) if n not in taken))
+        for row in rows
+    ]
+
+
+def recording_digest(path: Path) -> str:
+    """Tell a recording from others of its name, wherever it has been moved or copied to.
+
+    An archive is too large to read again, so this takes each file's size and a megabyte that is
+    spread evenly over it.
+    """
+    files = sorted(file for file in path.rglob("*") if file.is_file()) if path.is_dir() else [path]
+    for suffix in _SAMPLE_FILES.get(path.suffix.lower(), ()):
+        spelt = (path.with_suffix(suffix), path.with_suffix(suffix.upper()))
+        files += [file for file in spelt if file.is_file()][:1]
+    digest = hashlib.sha256()
+    for file in (*files, *inherited(path, "channels.tsv"), *inherited(path, ".json")):
+        size = file.stat().st_size
+        digest.update(str(size).encode())
+        with file.open("rb") as opened:
+            for start in range(0, size, max(size // _PROBES, _PROBE_BYTES)):
+                opened.seek(start)
+                digest.update(opened.read(_PROBE_BYTES))
+    return digest.hexdigest()[:32]

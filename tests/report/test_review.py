@@ -165,7 +165,7 @@ def test_a_positive_peak_points_down_at_the_stated_size_and_is_red_on_its_side(v
     assert max(heights) / 96 * 25.4 * 15 == pytest.approx(125, rel=0.05)
 
     assert "T4 +12" in page.inner_text("#cursor")
-    (red, _, blue, _), left = (colour(page, "map", 140 + x, 91) for x in (64, -64))
+    (red, _, blue, _), left = (colour(page, "map", 140 + x, 96) for x in (64, -64))
     assert red > blue + 100 and left[0] <= left[2]
     assert "1 noisy stretch (2 s) was set aside" in page.inner_text("#judged")
     # The page shows 20 to 30 s, and only what was set aside is amber.

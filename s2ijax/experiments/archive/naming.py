@@ -41,23 +41,19 @@ def named(recordings: Sequence[Listed]) -> list[Named]:
     def name(row: int, depth: int, stem: str) -> str:
         return "/".join([*map(readable, folders[row][len(folders[row]) - depth :]), stem])
 
-    def repeated(names: Sequence[str]) -> list[int]:
-        counts = collections.Counter(name.casefold() for name in names)
-        return [row for row, name in enumerate(names) if counts[name.casefold()] > 1]
-
-    rows, chosen = range(len(recordings)), list(stems)
-    for row in repeated([name(row, len(folders[row]), stems[row]) for row in rows]):
-        chosen[row] = longer[row]
+    rows = range(len(recordings))
     while True:
-        names = [name(row, depths[row], chosen[row]) for row in rows]
-        rivals = collections.defaultdict(set)
-        for row in rows:
-            rivals[names[row].casefold()].add(folders[row])
-        deeper = [r for r in rows if len(rivals[names[r].casefold()]) > 1]
-        if not (deeper := [row for row in deeper if depths[row] < len(folders[row])]):
+        keys = [name(row, depths[row], stems[row]).casefold() for row in rows]
+        homes = collections.defaultdict(set)
+        for key, folder in zip(keys, folders, strict=True):
+            homes[key].add(folder)
+        unclear = [r for r in rows if len(homes[keys[r]]) > 1 and depths[r] < len(folders[r])]
+        if not unclear:
             break
-        for row in deeper:
+        for row in unclear:
             depths[row] += 1
+    counts = collections.Counter(keys)
+    names = [name(r, depths[r], longer[r] if counts[keys[r]] > 1 else stems[r]) for r in rows]
 
     def spellings(row: int) -> tuple[str, ...]:
         every_depth = range(len(folders[row]) + 1)

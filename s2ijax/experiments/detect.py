@@ -31,8 +31,7 @@ from s2ijax.report.scan.review import review_page
 from s2ijax.report.scan.summary import headline, summary
 from s2ijax.scanning.detector import Detector, load_model
 from s2ijax.scanning.findings import Findings
-from s2ijax.scanning.scan import Scan
-from s2ijax.scanning.windows import Sink
+from s2ijax.scanning.scan import Scan, Sink
 
 if TYPE_CHECKING:
     import mne

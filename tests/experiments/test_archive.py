@@ -17,7 +17,7 @@ from hypothesis import strategies as st
 
 from s2ijax.config.training import Execution
 from s2ijax.errors import InputError
-from s2ijax.experiments.archive.listing import Listed, list_recordings
+from s2ijax.experiments.archive.listing import Located, list_recordings
 from s2ijax.experiments.archive.naming import named, recording_digest
 from s2ijax.experiments.archive.tasks import this_task
 from s2ijax.experiments.detect import detect_files
@@ -89,7 +89,7 @@ def test_a_bids_root_gives_its_scalp_recordings_alone(tmp_path):
     st.sets(st.from_regex(r"([ab]/){0,3}[xy]\.(edf|bdf)", fullmatch=True), max_size=8), st.data()
 )
 def test_names_are_distinct_whatever_the_order_and_plain_where_they_can_be(files, data):
-    listed = [Listed(Path("/top", file), 0) for file in sorted(files)]
+    listed = [Located(Path("/top", file), 0) for file in sorted(files)]
     names = {recording.path: recording.name for recording in named(listed)}
     assert len(set(names.values())) == len(files)
     assert names == {r.path: r.name for r in named(data.draw(st.permutations(listed)))}

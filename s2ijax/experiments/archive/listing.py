@@ -19,13 +19,13 @@ ESTIMATE = "pseudo-ieeg.edf"
 """The ending of a scan's own estimate, which is never a recording to scan."""
 
 
-class Listed(NamedTuple):
+class Located(NamedTuple):
     path: Path
     depth: int
     """How many folders lie between the one that was given and the file."""
 
 
-def list_recordings(paths: Sequence[Path]) -> tuple[list[Listed], list[str]]:
+def list_recordings(paths: Sequence[Path]) -> tuple[list[Located], list[str]]:
     """Every recording that some paths stand for, once each and in a fixed order.
 
     Args:
@@ -34,10 +34,10 @@ def list_recordings(paths: Sequence[Path]) -> tuple[list[Listed], list[str]]:
     Returns:
         The recordings, and a message for each folder that is unreadable or holds none.
     """
-    listed: dict[Path, Listed] = {}
+    listed: dict[Path, Located] = {}
     problems: list[str] = []
     for path in paths:
-        found = [Listed(path, 0)]
+        found = [Located(path, 0)]
         if os.path.isdir(path) and path.suffix.lower() not in _FOLDER_SUFFIXES:  # noqa: PTH112
             known = len(problems)
             found = list(_search(path, 0, set(), problems))
@@ -51,7 +51,7 @@ def list_recordings(paths: Sequence[Path]) -> tuple[list[Listed], list[str]]:
     return list(listed.values()), problems
 
 
-def _search(folder: Path, depth: int, visited: set[Path], problems: list[str]) -> Iterator[Listed]:
+def _search(folder: Path, depth: int, visited: set[Path], problems: list[str]) -> Iterator[Located]:
     """Links are followed, and `visited` keeps them from leading in a circle."""
     if folder.resolve() in visited:
         return
@@ -67,11 +67,11 @@ def _search(folder: Path, depth: int, visited: set[Path], problems: list[str]) -
         entries = subjects  # BIDS keeps copies in sourcedata/ and results in derivatives/.
     for path in entries:
         if path.suffix.lower() in _FOLDER_SUFFIXES:
-            yield Listed(path, depth)
+            yield Located(path, depth)
         elif os.path.isdir(path):  # noqa: PTH112 (Path.is_dir raises where access is denied)
             yield from _search(path, depth + 1, visited, problems)
         elif _is_recording(path, names) and _may_hold_scalp(path):
-            yield Listed(path, depth)
+            yield Located(path, depth)
 
 
 def _is_recording(path: Path, beside: Collection[str]) -> bool:

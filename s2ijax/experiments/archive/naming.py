@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from s2ijax.data.io.bids_sidecars import inherited
-from s2ijax.experiments.archive.listing import Listed
+from s2ijax.experiments.archive.listing import Located
 from s2ijax.experiments.each_recording import stem_of
 from s2ijax.files import readable
 
@@ -27,7 +27,7 @@ class Named:
     """What an earlier command, which was given other recordings beside it, may have called it."""
 
 
-def named(recordings: Sequence[Listed]) -> list[Named]:
+def named(recordings: Sequence[Located]) -> list[Named]:
     """Name each recording by its stem, after its folders below the one that was given.
 
     Where two names would be equal, both take further folders in front. Two files in one folder

@@ -22,6 +22,7 @@ COLUMNS = {
     "depth": "Whether its source looks deep or cortical, or n/a if the model cannot tell.",
     "focus": "The number of its focus in the summary file, or n/a if it belongs to none.",
 }
+_UNITS = {"onset": "s", "duration": "s", "amplitude": "uV"}
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -59,8 +60,11 @@ class Detections:
 
     def sidecar(self, made_from: Mapping[str, Any]) -> dict[str, Any]:
         """The content of the JSON file beside the table. `made_from` lets a later run skip it."""
+        columns = {name: {"Description": meaning} for name, meaning in COLUMNS.items()}
+        for name, unit in _UNITS.items():
+            columns[name] |= {"Format": "number", "Units": unit}
         return {
-            **{name: {"Description": meaning} for name, meaning in COLUMNS.items()},
+            **columns,
             "s2ijax": {
                 "method": self.detector.name,
                 "trained_on": self.detector.kind,

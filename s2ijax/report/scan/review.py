@@ -18,8 +18,9 @@ from s2ijax.report.scan.montages import head_map, montages
 from s2ijax.report.scan.summary import CAUTIONS, headline, lasting, rounded, summary
 from s2ijax.report.scan.traces import Track
 from s2ijax.scanning.findings import Findings
-from s2ijax.scanning.windows import SIDES, contact_sides
+from s2ijax.scanning.windows import contact_sides
 
+_SIDES = {-1: "left", 0: "n/a", 1: "right"}
 _SPARE = 100
 """The page holds as many candidates under the threshold as events above it, and at least this."""
 _EXAMPLES = 20
@@ -151,7 +152,7 @@ def _layout(found: Detections, estimate: Source) -> dict[str, Any]:
         name if origin else f"{name}*"
         for name, origin in zip(stream.ch_names, stream.origins, strict=True)
     ]
-    sides = [SIDES[side] for side in contact_sides(found.detector.settings.data.contacts).tolist()]
+    sides = [_SIDES[side] for side in contact_sides(found.detector.settings.data.contacts).tolist()]
     contacts = [
         {"label": channel.name, "side": side, "channels": [row]}
         for row, (channel, side) in enumerate(zip(estimate.channels, sides, strict=True))

@@ -144,7 +144,7 @@ function drawPaper(events, chosen) {
     const { rows, pitch } = layout.estimate, labelEvery = Math.ceil(9 / pitch);
     box(pen, "#8c959f", 0, Math.round(layout.divide), width, 1);
     const title = "Intracranial: an estimate, not a measurement.";
-    write(pen, spread ? `${title} The band is its uncertainty.` : title, LABEL_WIDTH + 4, layout.divide + 9, "#22272d");
+    write(pen, spread ? `${title} The band is its 90% interval.` : title, LABEL_WIDTH + 4, layout.divide + 9, "#22272d");
     drawCalibration(pen, width - SCALE_WIDTH + 6, layout.bottom - 6, estimateScale, 60);
     pen.font = "9px system-ui, sans-serif";
     rows.forEach(({ label, side, channels: [contact], base }, k) => {

@@ -35,7 +35,7 @@ class PooledSettings(Training):
         0.05, "The share of negatives that hold a discharge away from their centre."
     )
     adaptation: float = _share(
-        0.6, "The weight, against the network's, of the matched filter found for a new person."
+        0.6, "The weight, against the network's, of the filters found for a new person."
     )
     learning_rate: float = 4e-3
     weight_decay: float = 0.3

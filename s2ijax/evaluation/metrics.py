@@ -9,6 +9,11 @@ from sklearn.metrics import average_precision_score, roc_auc_score
 
 THRESHOLD = 0.5
 """A trial is called a discharge above this probability."""
+ESTIMATE_METRICS = (
+    *("discharge_r", "amplitude_ratio", "side_accuracy"),
+    *("coverage", "discharge_coverage"),
+)
+"""What `estimate_metrics` gives."""
 
 Labels = Int[np.ndarray, " trials"]
 Probabilities = Float[np.ndarray, " trials"]
@@ -24,6 +29,7 @@ class Confusion(NamedTuple):
     tn: int
 
     def ratios(self) -> dict[str, float]:
+        """Accuracy, precision, sensitivity, F-measure and specificity, by name."""
         tp, fp, fn, tn = self
         return {
             "accuracy": _ratio(tp + tn, sum(self)),
@@ -34,7 +40,7 @@ class Confusion(NamedTuple):
         }
 
 
-def _ratio(part: int, whole: int) -> float:
+def _ratio(part: float, whole: float) -> float:
     return part / whole if whole else math.nan
 
 
@@ -96,3 +102,50 @@ def unit_rows(
 def mapping_r(true: Trials, estimate: Trials, contacts: Bool[np.ndarray, " contacts"]) -> float:
     """Pearson's r over all trials, samples and those `contacts` that the subject has."""
     return float(np.vdot(unit_rows(true, contacts), unit_rows(estimate, contacts)))
+
+
+def estimate_metrics(
+    true: Trials,
+    estimate: Trials,
+    spread: Trials | None,
+    labels: Labels,
+    contacts: Bool[np.ndarray, " contacts"],
+    sides: Int[np.ndarray, " contacts"],
+) -> dict[str, float]:
+    """How well one subject's discharges are estimated, and how often the intervals hold.
+
+    Args:
+        true: The intracranial trials.
+        estimate: Their estimates.
+        spread: Half the width of the interval around each estimate. None: there is none.
+        labels: 1 for a discharge, 0 for none.
+        contacts: Which slots the subject has a contact in. The others are left out.
+        sides: -1 for each slot on the left, 1 on the right and 0 if it is not known.
+
+    Returns:
+        `discharge_r`, which is `mapping_r` over the discharges alone. `amplitude_ratio`, the RMS of
+        the mean estimated discharge over that of the true one. `side_accuracy`, the share of
+        discharges whose strongest contact is estimated on the correct side. `coverage` and
+        `discharge_coverage`, the shares of all samples and of the discharges' that lie in their
+        interval.
+    """
+    figures = dict.fromkeys(ESTIMATE_METRICS, math.nan)
+    discharges, sides = labels == 1, sides[contacts]
+    if discharges.any():
+        figures["discharge_r"] = mapping_r(true[discharges], estimate[discharges], contacts)
+        real, estimated = (trials[discharges][:, contacts] for trials in (true, estimate))
+        sizes = [float(np.linalg.norm(trials.mean(axis=0))) for trials in (estimated, real)]
+        figures["amplitude_ratio"] = _ratio(*sizes)
+        if {-1, 1} <= set(sides):
+            agree = _strongest_side(estimated, sides) == _strongest_side(real, sides)
+            figures["side_accuracy"] = float(agree.mean())
+    if spread is not None:
+        covered = (np.abs(true - estimate) <= spread)[:, contacts].mean(axis=(1, 2))
+        figures["coverage"] = float(covered.mean())
+        figures["discharge_coverage"] = _ratio(float(covered[discharges].sum()), discharges.sum())
+    return figures
+
+
+def _strongest_side(trials: Trials, sides: np.ndarray) -> Int[np.ndarray, " trials"]:
+    power = np.einsum("nct,nct->nc", trials, trials)
+    return np.sign(power[:, sides == 1].max(axis=1) - power[:, sides == -1].max(axis=1))

@@ -5,6 +5,7 @@ put together from all the pairs there, which is how a later run adds a method to
 """
 
 import dataclasses
+import math
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -21,7 +22,12 @@ FRACTIONS = (
     *("accuracy", "auc", "auprc", "brier"),
     *("precision", "sensitivity", "f_measure", "specificity"),
 )
-MEANS = {**dict.fromkeys(FRACTIONS, (0.0, 1.0)), "mapping_r": (-1.0, 1.0)}
+MEANS = {
+    **dict.fromkeys(FRACTIONS, (0.0, 1.0)),
+    **dict.fromkeys(("mapping_r", "discharge_r"), (-1.0, 1.0)),
+    "amplitude_ratio": (0.0, math.inf),
+    **dict.fromkeys(("side_accuracy", "coverage", "discharge_coverage"), (0.0, 1.0)),
+}
 """The subjects' figures that are averaged, and the limits of each."""
 
 
@@ -99,9 +105,11 @@ def _ordered(names: Iterable[str], first: list[str]) -> list[str]:
 
 def publish(folder: Path, evaluations: Evaluations, kind: str, confidence: float) -> None:
     """Write `predictions.tsv` and `results.json`."""
-    write_predictions(
-        folder, {p: {m: e.arrays for m, e in own.items()} for p, own in evaluations.items()}
-    )
+    trials = {
+        protocol: {method: evaluation.arrays for method, evaluation in methods.items()}
+        for protocol, methods in evaluations.items()
+    }
+    write_predictions(folder, trials)
     write_json(
         folder / "results.json",
         {

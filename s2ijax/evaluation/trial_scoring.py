@@ -13,6 +13,7 @@ from s2ijax.evaluation.cohort_summary import illustrations
 from s2ijax.evaluation.protocols import Fold
 from s2ijax.evaluation.results import Evaluation
 from s2ijax.evaluation.statistics import no_correlation_test
+from s2ijax.features.mirror import contact_sides
 from s2ijax.methods import arrays as inputs
 from s2ijax.methods.asae.method import AsaeEnsemble
 from s2ijax.methods.base import Method, Prediction
@@ -47,6 +48,14 @@ def score(model: Method, subject: Subject, prediction: Prediction) -> dict[str, 
             inputs.generator(model.settings.seed, "no correlation", subject.key),
         )
         entry |= {f"mapping_{name}": value for name, value in test._asdict().items()}
+        entry |= metrics.estimate_metrics(
+            subject.ieeg.trials,
+            prediction.ieeg,
+            prediction.spread,
+            subject.labels,
+            subject.contact_mask,
+            contact_sides(model.settings.data.contacts),
+        )
     if isinstance(model, AsaeEnsemble):
         entry["mappers"] = through_every_mapper(model, subject)
     return entry
@@ -63,14 +72,23 @@ def through_every_mapper(model: AsaeEnsemble, subject: Subject) -> dict[str, dic
 
 
 def evaluate(models: Sequence[Method], folds: Sequence[Fold]) -> Evaluation:
-    """Test each fold's model on that fold's test subjects."""
+    """Test each fold's model on that fold's test subjects.
+
+    Args:
+        models: A fitted model for each fold.
+        folds: The folds, in the same order.
+
+    Returns:
+        Each test subject's figures, and the arrays that the report draws.
+    """
     subjects, parts = {}, []
     for model, fold in zip(models, folds, strict=True):
         for subject in fold.test:
             prediction = predict(model, subject)
             subjects[subject.name] = score(model, subject, prediction)
             parts.append(_arrays(subject, prediction))
-    arrays = {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
+    shared = [key for key in parts[0] if all(key in part for part in parts)]
+    arrays = {key: np.concatenate([part[key] for part in parts]) for key in shared}
     return Evaluation(subjects, arrays, models[0].reads)
 
 
@@ -88,6 +106,8 @@ def _arrays(subject: Subject, prediction: Prediction) -> Mapping[str, np.ndarray
             "ieeg": subject.ieeg.trials,
             "estimate": prediction.ieeg,
         }
+        if prediction.spread is not None:
+            signals["spread"] = prediction.spread
         arrays |= {k: illustrations(v, subject.labels)[None] for k, v in signals.items()}
         arrays["contact_mask"] = subject.contact_mask[None]
     return arrays

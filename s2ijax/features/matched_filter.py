@@ -24,10 +24,23 @@ Spectra = Float[np.ndarray, "frequencies windows channels"]
 
 
 def spectra(windows: Float[np.ndarray, "windows channels time"], top: float) -> Spectra:
-    """The tapered cosine transform up to `top`, a share of the Nyquist rate."""
+    """The tapered cosine transform of each channel.
+
+    Args:
+        windows: The signal.
+        top: The highest frequency to keep, as a share of the Nyquist rate.
+
+    Returns:
+        The coefficients, with frequency as the first axis.
+    """
     count, channels, n_times = windows.shape
-    basis = _basis(n_times)[: int(top * n_times) + 2]
+    basis = cosines(n_times, top)
     return (basis @ windows.reshape(-1, n_times).T).reshape(len(basis), count, channels)
+
+
+def cosines(n_times: int, top: float) -> Float[np.ndarray, "frequencies time"]:
+    """The matrix by which `spectra` multiplies a window of `n_times` samples."""
+    return _basis(n_times)[: int(top * n_times) + 2]
 
 
 @functools.cache
@@ -45,9 +58,20 @@ class Background:
     """The median whitened energy of a window."""
 
     @classmethod
-    def of(cls, x: Spectra) -> Self:
+    def of(cls, x: Spectra, weights: Float[np.ndarray, " windows"] | None = None) -> Self:
+        """Estimate the background. Windows with large artefacts are scaled down first.
+
+        Args:
+            x: The person's windows.
+            weights: How much each window counts. None: all the same.
+
+        Returns:
+            The person's background.
+        """
         energy = np.einsum("fnc,fnc->n", x, x) + 1e-12
         calm = x / np.sqrt(np.maximum(1, energy / (3 * np.median(energy))))[:, None]
+        if weights is not None:
+            calm = calm * np.sqrt(weights / weights.mean())[:, None]
         covariance = calm.swapaxes(1, 2).astype(np.float64) @ calm / x.shape[1]
         power = covariance.diagonal(axis1=1, axis2=2).mean(axis=1)[:, None, None] + 1e-12
         # Neighbouring frequencies differ in power far more than in pattern.
@@ -56,11 +80,25 @@ class Background:
         typical = np.median(np.einsum("fnc,fnc->n", x @ precision, x))
         return cls(precision.astype(np.float32), float(typical) or 1.0)
 
+    def whiten(self, x: Spectra) -> tuple[Spectra, Float[np.ndarray, " windows"]]:
+        """`x` times the precision, and each window's noise power relative to a typical one's."""
+        whitened = x @ self.precision
+        return whitened, np.einsum("fnc,fnc->n", whitened, x) / self.typical + 1e-6
+
 
 def fit_template(
     x: Spectra, weights: Float[np.ndarray, " windows"], background: Background
 ) -> Float[np.ndarray, "frequencies channels"]:
-    """The one pattern x waveform that best explains the weighted mean window."""
+    """The one pattern x waveform that best explains the weighted mean window.
+
+    Args:
+        x: The person's windows.
+        weights: How likely each is to hold a discharge.
+        background: The person's background.
+
+    Returns:
+        The template's spectrum on each channel.
+    """
     precision = background.precision.astype(np.float64)
     mean = weights @ x / weights.sum()
     count = weights.sum() ** 2 / np.sum(weights**2)
@@ -85,13 +123,22 @@ def log_odds(
     mirror: Float[np.ndarray, "channels channels"],
     background: Background,
 ) -> Float[np.ndarray, " windows"]:
-    """The log-likelihood ratio of "background plus a discharge" to "background"."""
+    """The log-likelihood ratio of "background plus a discharge" to "background".
+
+    Args:
+        x: The windows to score.
+        template: What `fit_template` returned.
+        mirror: The matrix that moves a pattern to the other hemisphere.
+        background: The person's background.
+
+    Returns:
+        A value for each window.
+    """
     sides = np.stack([template, template @ mirror.T], axis=-1).astype(np.float32)
-    whitened = x @ background.precision
+    whitened, noise = background.whiten(x)
     match = (whitened @ sides).sum(axis=0)[..., None]
     size = np.sum(sides * (background.precision @ sides), axis=(0, 1))[:, None]
     # A noisy window is weaker evidence either way.
-    noise = np.einsum("fnc,fnc->n", whitened, x) / background.typical + 1e-6
     ratios = (GAINS * match - GAINS**2 * size / 2) / noise[:, None, None]
     prior = np.array([[1 - OTHER_SIDE], [OTHER_SIDE]]) / len(GAINS)
     return special.logsumexp(ratios, axis=(1, 2), b=prior)

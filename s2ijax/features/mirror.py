@@ -40,12 +40,31 @@ def contact_partners(contacts: Sequence[str]) -> Int[np.ndarray, " contacts"]:
     return _positions([opposite(name) for name in names], names)
 
 
+def contact_sides(contacts: Sequence[str]) -> Int[np.ndarray, " contacts"]:
+    """Each slot's hemisphere.
+
+    Args:
+        contacts: The slots' names. The side is the L or R by which a name differs from its
+            opposite's, or else the one that starts it.
+
+    Returns:
+        -1 for left, 1 for right and 0 where the name does not say.
+    """
+    names, sides = [name.upper() for name in contacts], []
+    for name, partner in zip(names, contact_partners(contacts), strict=True):
+        letter = name[:1]
+        if partner >= 0:
+            letter = next(a for a, b in zip(name, names[partner], strict=True) if a != b)
+        sides.append({"L": -1, "R": 1}.get(letter, 0))
+    return np.array(sides)
+
+
 def _positions(wanted: list[str], names: list[str]) -> np.ndarray:
     return np.array([names.index(name) if name in names else -1 for name in wanted])
 
 
 @functools.cache
-def _can_mirror(ch_names: tuple[str, ...]) -> bool:
+def can_mirror(ch_names: tuple[str, ...]) -> bool:
     """Whether most channels off the midline have a known opposite. If not, it says so once."""
     partners = scalp_partners(ch_names)
     placed = np.array([is_electrode(name) for name in ch_names])
@@ -61,7 +80,7 @@ def _can_mirror(ch_names: tuple[str, ...]) -> bool:
 
 def mirrored_contacts(ch_names: Sequence[str], contacts: Sequence[str]) -> Int[np.ndarray, " n"]:
     """The slots that go with `mirror_matrix`: where the scalp cannot change side, none does."""
-    return contact_partners(contacts) if _can_mirror(tuple(ch_names)) else np.arange(len(contacts))
+    return contact_partners(contacts) if can_mirror(tuple(ch_names)) else np.arange(len(contacts))
 
 
 def trial_mirror(
@@ -81,7 +100,7 @@ def mirror_matrix(
     """
     partners, eye = scalp_partners(ch_names), np.eye(len(ch_names))
     paired = partners >= 0
-    if not _can_mirror(tuple(ch_names)):
+    if not can_mirror(tuple(ch_names)):
         return eye
     # Referenced to the paired channels alone, or a lone one would just be minus their sum.
     rereference = eye - paired / paired.sum()

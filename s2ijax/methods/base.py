@@ -44,7 +44,10 @@ class Job:
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Prediction:
+    """What a method says about some windows of one person's EEG."""
+
     probability: Float[np.ndarray, " trials"]
+    """That a discharge lies at the window's centre."""
     ieeg: Float[np.ndarray, "trials contacts time"] | None = None
     """Pseudo-intracranial EEG in microvolts, on the scale of the training subjects."""
     mapper: str | None = None

@@ -65,3 +65,24 @@ def test_mapping_r_ignores_absent_contacts():
     mask = np.array([True, False, True])
     assert metrics.mapping_r(true, estimate, mask) == pytest.approx(expected)
     assert math.isnan(metrics.mapping_r(true, 0 * estimate, mask))
+
+
+def test_the_figures_of_an_estimate_are_those_worked_by_hand():
+    # Two discharges and a trial without, on a left, a right and an absent contact.
+    true = np.array([[[4, -4], [1, 0], [9, 9]], [[4, -4], [-1, 0], [9, 9]], [[0, 0]] * 3], float)
+    estimate = np.array([[[2, -2], [0, 3], [0, 0]], [[2, -2], [0, -1], [0, 0]], [[0, 0]] * 3])
+    labels, contacts = np.array([1, 1, 0]), np.array([True, True, False])
+    found = metrics.estimate_metrics(
+        true, estimate, np.full(true.shape, 1.5), labels, contacts, np.array([-1, 1, 1])
+    )
+    assert found == pytest.approx(
+        {
+            "discharge_r": np.corrcoef(true[:2, :2].ravel(), estimate[:2, :2].ravel())[0, 1],
+            "amplitude_ratio": 3 / 32**0.5,
+            "side_accuracy": 1 / 2,
+            "coverage": 7 / 12,
+            "discharge_coverage": 3 / 8,
+        }
+    )
+    one_sided = metrics.estimate_metrics(true, estimate, None, labels, contacts, np.ones(3))
+    assert np.isnan([one_sided["side_accuracy"], one_sided["coverage"]]).all()

@@ -72,6 +72,13 @@ def test_the_test_subjects_labels_and_intracranial_signal_change_none_of_its_pro
     assert not np.array_equal(before[1].probability, after[1].probability)
 
 
+def test_pooleds_interval_holds_most_of_a_new_subjects_signal_and_widens_at_a_discharge():
+    [made, *_], [subject, *_] = predictions("pooled")
+    assert 0.85 < np.mean(np.abs(subject.ieeg.trials - made.ieeg) <= made.spread) < 0.97
+    with_, without = (made.spread[subject.labels == label, 0, 32].mean() for label in (1, 0))
+    assert with_ > 2 * without
+
+
 def test_each_mapper_is_trained_once_for_all_folds():
     predictions("asae_cnn")
     trained = [label for stage, label in cohort("")[1].fitted if stage == "aae"]

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 _COHORT = ("data", "simulator")
 _FILES = tuple(f"data.{key}" for key in ("path", "kind", "sfreq", "rename", "unit", "ieeg_unit"))
 _MAPPERS = ("mapper", "symmetric")
+_BASELINES = ("tf", "linear", "ae", "eegnet")
 _METHODS = ("methods", *METHOD_SECTIONS)
 
 EXPERIMENTS = {
@@ -29,7 +30,7 @@ EXPERIMENTS = {
     "synthetic": ("synthetic", "cnn"),
     "mapping": (*_COHORT, *_MAPPERS, "mapping"),
     "train": (*_COHORT, *_METHODS, "detect"),
-    "sweep": (*_COHORT, "methods", *_MAPPERS, "cnn", "pooled", "sweep", "statistics"),
+    "sweep": (*_COHORT, "methods", *_MAPPERS, "cnn", "pooled", *_BASELINES, "sweep", "statistics"),
     "glace": (*_COHORT, *_METHODS, "protocols", "detect", "statistics"),
     "focus": (*_FILES, "methods", "protocols", "focus"),
     "clustering": (*_FILES, "data.l_freq", "data.h_freq", "methods", "protocols", "clustering"),

@@ -110,7 +110,8 @@ def _method(settings: Settings, point: Point, folder: Path) -> str:
     """The one method, once it is known to read every key that is swept."""
     if len(settings.methods) != 1:
         raise InputError("config.methods must name one method to sweep, such as asae_cnn.")
-    sections = get_method(name := settings.methods[0]).sections or _TUNABLE
+    method = get_method(name := settings.methods[0])
+    sections = method.sections or _TUNABLE
     if not set(sections) <= set(_TUNABLE):
         raise InputError(
             f"config.methods: a sweep tunes the methods built on {', '.join(_TUNABLE)}, and not "
@@ -123,7 +124,7 @@ def _method(settings: Settings, point: Point, folder: Path) -> str:
                 f"{', '.join(sections)}, or change config.methods."
             )
     if settings.sweep.metric == "mapping_r" and (
-        sections == ("cnn",) or all(key.startswith("cnn.") for key in point)
+        not method.estimates or all(key.startswith("cnn.") for key in point)
     ):
         raise InputError(
             "config.sweep.metric is mapping_r, which no key of the space changes. Choose auc."
@@ -249,7 +250,7 @@ def _publish(name: str, search: _Search, winners: Mapping[str, int], kind: str) 
 
 
 def _winner_config(workdir: Workdir, point: int, values: Point, kind: str) -> str:
-    """A config file for leave-subject-out with the run's own settings and the point's."""
+    """A config file for leave-subject-out with the run's settings and the point's."""
     settings = workdir.settings
     kept = {"methods": settings.methods} | {
         key: value

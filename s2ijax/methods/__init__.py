@@ -13,6 +13,7 @@ METHODS: dict[str, "str | type[Method]"] = {
     "ae": "s2ijax.methods.baselines.denoising_ae.Ae",
     "linear": "s2ijax.methods.baselines.linear.Linear",
     "tf": "s2ijax.methods.baselines.time_frequency.Tf",
+    "eegnet": "s2ijax.methods.baselines.eegnet.Eegnet",
     "aae_cnn": "s2ijax.methods.asae.method.AaeCnn",
     "asae_cnn": "s2ijax.methods.asae.method.AsaeCnn",
     "asae_ensemble": "s2ijax.methods.asae.method.AsaeEnsemble",
@@ -24,7 +25,15 @@ METHODS: dict[str, "str | type[Method]"] = {
 
 
 def get_method(name: str, key: str = "methods") -> "type[Method]":
-    """`key` is the setting that gave `name`."""
+    """Look a method up.
+
+    Args:
+        name: The method's name.
+        key: The setting that gave the name, for the message if there is no such method.
+
+    Returns:
+        The method's class.
+    """
     if name not in METHODS:
         raise InputError(f"config.{key}: there is no method '{name}'. {suggest(name, METHODS)}")
     if isinstance(entry := METHODS[name], str):
@@ -34,7 +43,15 @@ def get_method(name: str, key: str = "methods") -> "type[Method]":
 
 
 def register_method(name: str, method: "type[Method]") -> None:
-    """Make a `Method` of your own available to `config.methods`."""
+    """Make a `Method` of your own available to `config.methods`.
+
+    Args:
+        name: The name to call it by: letters, digits and underscores, and no built-in method's.
+        method: The subclass of `Method`.
+
+    Returns:
+        Nothing. The method stays registered until Python exits.
+    """
     if isinstance(METHODS.get(name), str) or not name.isidentifier():
         raise InputError(
             f"'{name}' cannot name a method. Use letters, digits and _, and a new name."

@@ -186,7 +186,7 @@ def test_points_share_stages_and_programs(run, monkeypatch, method, space, netwo
     [
         ({"methods": "pooled"}, 3, "cannot vary cnn.learning_rate for pooled"),
         ({"sweep.space": "data.l_freq = 1, 2"}, 3, "cannot vary data.l_freq"),
-        ({"methods": "tf"}, 3, "and not tf"),
+        ({"methods": "glace"}, 3, "and not glace"),
         ({"methods": "pooled,asae_cnn"}, 3, "one method"),
         ({"methods": "asae_cnn", "sweep.metric": "mapping_r"}, 3, "no key of the space changes"),
         ({"methods": "asae_cnn", "sweep.space": "cnn.filters = (8), (60, 60)"}, 3, "need trials"),
@@ -197,3 +197,11 @@ def test_a_bad_sweep_is_refused_before_anything_is_written(run, tmp_path, change
     with pytest.raises(s2ijax.InputError, match=message):
         run(changes, subjects=SUBJECTS[:count])
     assert not (tmp_path / "run").exists()
+
+
+def test_a_baseline_is_swept_like_any_other_method(tmp_path):
+    space, cohort = {"tf.window": [8, 16]}, planted.cohort(planted.subjects(6))
+    entry = s2ijax.sweep(space, tmp_path, method="tf", config=planted.settings(), cohort=cohort)
+    first, second = entry["points"]
+    assert first["validation"] > second["validation"] and entry["winner"] == first["values"]
+    assert entry["accuracy"] > 0.9 and "tf.window" in (tmp_path / "report.html").read_text("utf-8")

@@ -12,6 +12,7 @@ from s2ijax.errors import InputError
 from s2ijax.evaluation import metrics, protocols
 from s2ijax.methods import get_method
 from s2ijax.methods.base import Job
+from s2ijax.methods.baselines.mirroring import labelled_trials, mirror_image
 from s2ijax.methods.baselines.penalty import choose_penalty, inner_splits
 from s2ijax.models.denoising import StackedAutoencoder
 from s2ijax.training.loop import Trainer
@@ -19,6 +20,9 @@ from s2ijax.training.loop import Trainer
 SMALL = {
     "ae": {"hidden": (24, 8), "learning_rate": 3e-3, "steps": 60, "batch_size": 32},
     "ae.pretraining_steps": 60,
+    "eegnet": {"temporal": 2, "steps": 60, "round_steps": 30, "batch_size": 32},
+    # The planted source is always on the left, and its mirror image is nearly its negative.
+    **{f"{name}.mirror": False for name in ("tf", "linear", "ae")},
 }
 
 
@@ -32,7 +36,7 @@ def accuracy(model, subject):
     return np.mean((model.predict(subject.scalp).probability > 0.5) == subject.labels)
 
 
-@pytest.mark.parametrize("name", ["tf", "linear", "ae"])
+@pytest.mark.parametrize("name", ["tf", "linear", "ae", "eegnet"])
 def test_a_planted_spike_is_learned_and_nothing_is_learned_from_noise(name):
     noise = [planted.subject(f"noise-{i}", i, strength=0.0) for i in range(3)]
     learned, blind = fit(name, planted.subjects(3), noise)
@@ -65,6 +69,46 @@ def test_the_linear_mapping_learns_a_contact_only_from_those_who_have_it():
     assert second / first == pytest.approx(0.5, abs=0.1) and third == 0
 
 
+@pytest.mark.parametrize("name", ["tf", "linear"])
+def test_mirroring_finds_discharges_on_the_side_that_training_never_showed(name):
+    def one_sided(seed, channel):
+        subject = planted.subject(f"s{seed}", seed, trials=200, strength=0.0)
+        spikes = 3 * subject.labels[:, None] * planted.SPIKE
+        subject.scalp.wide[:, channel] += spikes
+        subject.scalp.wide[:, 2] -= spikes
+        subject.ieeg.wide[:, 2 * channel] += 10 * spikes
+        return subject
+
+    scores = {}
+    for mirror in (True, False):
+        settings = planted.settings({f"{name}.mirror": mirror})
+        (model,) = fit(name, [one_sided(seed, 0) for seed in range(3)], settings=settings)
+        new = one_sided(9, 1)
+        new.scalp.wide[:, 2] = 0
+        scores[mirror] = metrics.auc(new.labels, model.predict(new.scalp).probability)
+    assert scores[True] > 0.9 and scores[False] < 0.7
+
+
+def test_a_mirror_image_exchanges_the_sides_and_empties_a_slot_with_no_opposite():
+    subject = planted.subject("a", 0)
+    image = mirror_image(subject, planted.settings().data)
+    referenced = subject.scalp.trials - subject.scalp.trials.mean(axis=1, keepdims=True)
+    np.testing.assert_allclose(image.scalp.trials, referenced[:, [1, 0, 2]], atol=1e-5)
+    np.testing.assert_array_equal(image.ieeg.trials[:, [0, 2]], subject.ieeg.trials[:, [2, 0]])
+    assert list(image.contact_mask) == [True, False, True] and not image.ieeg.trials[:, 1].any()
+
+
+def test_no_validation_trial_trains_as_its_mirror_image():
+    subjects, settings = tuple(planted.subjects(2)), planted.settings()
+    jobs = [Job("both", subjects, settings), Job("alone", subjects[:1], settings)]
+    (trials, labels), [(train, valid), (alone, _)] = labelled_trials(jobs, [0.2] * 2, [True] * 2)
+    assert (len(trials), len(train), len(valid), len(alone)) == (240, 192, 24, 48)
+    assert valid.max() < 120 and not set(train % 120) & set(valid)
+    np.testing.assert_array_equal(labels[:120], labels[120:])
+    differences = trials[:, 0] - trials[:, 1]
+    np.testing.assert_allclose(differences[120:], -differences[:120], atol=0.02)
+
+
 def test_penalties_are_judged_on_whole_subjects():
     subjects = planted.subjects(6)
     masks = np.array(inner_splits(Job("job", tuple(subjects), planted.settings())))
@@ -94,7 +138,11 @@ def test_the_autoencoder_has_the_layers_of_table_2():
 
 
 @pytest.mark.parametrize(
-    "change", [{"tf.penalties": ""}, {"linear.remove": 0.05}, {"ae.hidden": ""}, {"tf.window": 66}]
+    "change",
+    [
+        *({"tf.penalties": ""}, {"linear.remove": 0.05}, {"ae.hidden": ""}),
+        *({"tf.window": 66}, {"eegnet.pools": 2}),
+    ],
 )
 def test_impossible_settings_are_named(change):
     with pytest.raises(InputError, match=f"config.{next(iter(change))} "):

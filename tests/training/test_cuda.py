@@ -53,7 +53,7 @@ def test_every_task_s_sharded_round_lowers_for_cuda(monkeypatch):
     monkeypatch.setattr(loop.Trainer, "_fit_chunk", export)
     trainer = loop.Trainer(execution=SETTINGS.execution)
     jobs = [Job("fold", tuple(planted.subjects(2)), SETTINGS)]
-    for name in ("asae_cnn", "pooled", "ae", "glace"):
+    for name in ("asae_cnn", "pooled", "ae", "eegnet", "glace"):
         (model,) = get_method(name).fit(jobs, trainer)
     transfer.transfer(model, "first_layers", jobs, trainer)
 

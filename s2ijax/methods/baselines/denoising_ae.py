@@ -2,12 +2,12 @@
 
 import dataclasses
 import functools
+import math
 from collections.abc import Sequence
 from typing import Any, Self
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jaxtyping import Array, PRNGKeyArray, Scalar
 
 from s2ijax.config.baselines import AeSettings
@@ -15,6 +15,7 @@ from s2ijax.data.cohort import Windows
 from s2ijax.methods import arrays
 from s2ijax.methods.base import Job, Method, Prediction, Predictor
 from s2ijax.methods.baselines.linear import flattener
+from s2ijax.methods.baselines.mirroring import labelled_trials
 from s2ijax.methods.cnn_task import Labelled, classification, probabilities
 from s2ijax.models.denoising import StackedAutoencoder
 from s2ijax.training.loop import Trainer
@@ -79,15 +80,12 @@ class Ae(Method):
 
     @classmethod
     def fit(cls, jobs: Sequence[Job], trainer: Trainer) -> list[Self]:
-        subjects = arrays.distinct_subjects(jobs)
-        trials, rows = arrays.stack_rows(
-            {key: flattener(s.scalp)(s.scalp).astype(np.float16) for key, s in subjects.items()}
-        )
-        data = trials, np.concatenate([s.labels for s in subjects.values()]).astype(np.float32)
-
-        splits = [arrays.split_rows(job, rows, job.settings.ae.validation) for job in jobs]
-        train = pad_rows([own for own, _ in splits])
-        valid = pad_rows([own[:: -(-len(own) // VALIDATION_ROWS)] for _, own in splits])
+        shares = [job.settings.ae.validation for job in jobs]
+        mirror = [job.settings.ae.mirror for job in jobs]
+        (trials, labels), splits = labelled_trials(jobs, shares, mirror, centred=True)
+        data = trials.reshape(len(trials), -1), labels
+        train = pad_rows([rows for rows, _ in splits])
+        valid = pad_rows([rows[:: math.ceil(len(rows) / VALIDATION_ROWS)] for _, rows in splits])
         folds = list(zip(jobs, train, valid, strict=True))
         members = [
             job.member(DenoisingTask(_pretraining(job.settings.ae), t, v), "ae")

@@ -13,6 +13,7 @@ from s2ijax.config.baselines import LinearSettings
 from s2ijax.data.cohort import Subject, Windows
 from s2ijax.methods import arrays
 from s2ijax.methods.base import Job, Method, Prediction, Predictor
+from s2ijax.methods.baselines.mirroring import mirror_image, mirrors
 from s2ijax.methods.baselines.penalty import Mask, Weights, choose_penalty, fit_each, inner_splits
 from s2ijax.methods.baselines.stepwise import stepwise
 from s2ijax.training.loop import Trainer
@@ -45,7 +46,14 @@ class Linear(Method):
 
 
 def flattener(scalp: Windows) -> Callable[[Windows], Scalp]:
-    """Gives a row a trial: scaled, and less the person's mean trial, taken without labels."""
+    """A person's way from windows to a network's or a regression's input.
+
+    Args:
+        scalp: The person's windows, whose amplitude and mean are taken without labels.
+
+    Returns:
+        A function that scales windows, subtracts that mean, and flattens each to one row.
+    """
     scale = arrays.amplitude(scalp)
     centre = arrays.scaled(scalp, scale).mean(axis=0)
     return lambda windows: (arrays.scaled(windows, scale) - centre).reshape(len(windows), -1)
@@ -57,15 +65,19 @@ def _targets(
     """Scaled intracranial trials less their subject's mean, which exist, and the mean of all."""
     trials = [arrays.scaled(s.ieeg, arrays.ieeg_amplitude(s)) for s in subjects]
     present = np.concatenate([np.tile(s.contact_mask, (len(s), 1)) for s in subjects])
-    mean = sum(own.sum(axis=0) for own in trials) / np.maximum(present.sum(axis=0), 1)[:, None]
-    return np.concatenate([own - own.mean(axis=0) for own in trials]), present, mean
+    mean = sum(part.sum(axis=0) for part in trials) / np.maximum(present.sum(axis=0), 1)[:, None]
+    return np.concatenate([part - part.mean(axis=0) for part in trials]), present, mean
 
 
 def _fit(job: Job) -> Weights:
-    scalp = np.concatenate([flattener(s.scalp)(s.scalp) for s in job.subjects])
-    labels = np.concatenate([s.labels for s in job.subjects])
-    ieeg, present, mean = _targets(job.subjects)
-    losses = [_validation_loss(scalp, ieeg, present, valid) for valid in inner_splits(job)]
+    subjects = job.subjects
+    if mirrors(job, job.settings.linear.mirror):
+        subjects += tuple(mirror_image(subject, job.settings.data) for subject in job.subjects)
+    scalp = np.concatenate([flattener(s.scalp)(s.scalp) for s in subjects])
+    labels = np.concatenate([s.labels for s in subjects])
+    ieeg, present, mean = _targets(subjects)
+    masks = inner_splits(job, copies=len(subjects) // len(job.subjects))
+    losses = [_validation_loss(scalp, ieeg, present, valid) for valid in masks]
     penalty = choose_penalty(job.settings.linear.penalties, losses)
     mapping = _ridge(scalp, ieeg, present, penalty)
     estimates = scalp @ mapping.reshape(len(mapping), -1)

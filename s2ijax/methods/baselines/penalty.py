@@ -28,10 +28,17 @@ def fit_each(
         return [fit(job) for job in bar]
 
 
-def inner_splits(job: Job) -> list[Mask]:
+def inner_splits(job: Job, copies: int = 1) -> list[Mask]:
     """Validation masks over the job's trials, which each leave both classes to train on.
 
     They hold out whole subjects. With too few for that, they hold out a stretch of each class.
+
+    Args:
+        job: The job whose training trials are split.
+        copies: 2 if all the trials are followed by their mirror images, to hold out with them.
+
+    Returns:
+        One to `PARTS` masks, each True for the trials that validate.
     """
     labels = np.concatenate([subject.labels for subject in job.subjects])
     owner = np.repeat(np.arange(len(job.subjects)), [len(subject) for subject in job.subjects])
@@ -42,7 +49,7 @@ def inner_splits(job: Job) -> list[Mask]:
             part[labels == label] = np.arange(count) * PARTS // count
     masks = [part == p for p in np.unique(part)]
     needed = np.searchsorted(np.cumsum([mask.sum() for mask in masks]), ENOUGH_TRIALS) + 1
-    return masks[:needed]
+    return [np.tile(mask, copies) for mask in masks[:needed]]
 
 
 def choose_penalty(penalties: Sequence[float], losses: Sequence[Callable[[float], float]]) -> float:

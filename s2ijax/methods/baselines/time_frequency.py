@@ -10,11 +10,12 @@ from scipy.special import expit
 from sklearn.linear_model import LogisticRegression
 
 from s2ijax.config.settings import Settings
-from s2ijax.data.cohort import Windows
+from s2ijax.data.cohort import Subject, Windows
 from s2ijax.errors import InputError
 from s2ijax.features.spectrogram import spectrogram
 from s2ijax.methods import arrays
 from s2ijax.methods.base import Job, Method, Prediction, Predictor
+from s2ijax.methods.baselines.mirroring import mirror_image, mirrors
 from s2ijax.methods.baselines.penalty import (
     Mask,
     Weights,
@@ -43,15 +44,19 @@ class Tf(Method):
 
     @classmethod
     def fit(cls, jobs: Sequence[Job], trainer: Trainer) -> list[Self]:
-        known: dict[tuple[str, str], Features] = {}
+        known: dict[tuple[str, str, bool], Features] = {}
+
+        def features(job: Job, subject: Subject, mirrored: bool) -> Features:
+            if (key := (subject.key, job.variant("tf"), mirrored)) not in known:
+                scalp = (mirror_image(subject, job.settings.data) if mirrored else subject).scalp
+                known[key] = _extractor(job.settings, scalp)(scalp)
+            return known[key]
 
         def fit(job: Job) -> Weights:
             cls.check(job.settings)
-            keys = [(subject.key, job.variant("tf")) for subject in job.subjects]
-            for key, subject in zip(keys, job.subjects, strict=True):
-                if key not in known:
-                    known[key] = _extractor(job.settings, subject.scalp)(subject.scalp)
-            return _regression(job, np.concatenate([known[key] for key in keys]))
+            views = (False, True) if mirrors(job, job.settings.tf.mirror) else (False,)
+            parts = [features(job, subject, view) for view in views for subject in job.subjects]
+            return _regression(job, np.concatenate(parts), len(views))
 
         fitted = zip(jobs, fit_each(jobs, "tf", trainer, fit), strict=True)
         return [cls(job.settings, weights, arrays.names(job.subjects)) for job, weights in fitted]
@@ -74,14 +79,14 @@ def _extractor(settings: Settings, scalp: Windows) -> Callable[[Windows], Featur
         trials = arrays.scaled(windows, scale)
         return spectrogram(trials, window, hop, bins).reshape(len(windows), -1)
 
-    own = magnitudes(scalp)
-    centre, spread = own.mean(axis=0), own.std(axis=0) + np.float32(1e-6)
+    survey = magnitudes(scalp)
+    centre, spread = survey.mean(axis=0), survey.std(axis=0) + np.float32(1e-6)
     return lambda windows: (magnitudes(windows) - centre) / spread
 
 
-def _regression(job: Job, features: Features) -> Weights:
-    labels = np.concatenate([subject.labels for subject in job.subjects])
-    losses = [_validation_loss(features, labels, valid) for valid in inner_splits(job)]
+def _regression(job: Job, features: Features, copies: int) -> Weights:
+    labels = np.concatenate([subject.labels for subject in job.subjects * copies])
+    losses = [_validation_loss(features, labels, valid) for valid in inner_splits(job, copies)]
     penalty = choose_penalty(job.settings.tf.penalties, losses)
     model = _logistic().set_params(**l2(penalty * len(labels))).fit(features, labels)
     return {"kernel": model.coef_[0], "bias": model.intercept_, "penalty": np.array(penalty)}

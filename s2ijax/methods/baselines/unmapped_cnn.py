@@ -3,15 +3,12 @@
 from collections.abc import Sequence
 from typing import Self
 
-import numpy as np
-
 from s2ijax.data.cohort import Windows
-from s2ijax.features.mirror import trial_mirror
 from s2ijax.methods import arrays
 from s2ijax.methods.base import Job, Method, Prediction, Predictor
+from s2ijax.methods.baselines.mirroring import labelled_trials
 from s2ijax.methods.cnn_task import classify, cnn_tasks
 from s2ijax.training.loop import Trainer
-from s2ijax.training.task import pad_rows
 
 
 class ScalpCnn(Method):
@@ -21,34 +18,12 @@ class ScalpCnn(Method):
 
     @classmethod
     def fit(cls, jobs: Sequence[Job], trainer: Trainer) -> list[Self]:
-        subjects = arrays.distinct_subjects(jobs)
-        signals = {key: getattr(subject, cls.reads) for key, subject in subjects.items()}
-        trials, rows = arrays.stack_rows(
-            {
-                k: arrays.scaled(w, arrays.amplitude(w)).astype(np.float16)
-                for k, w in signals.items()
-            }
-        )
-        labels = np.concatenate([s.labels for s in subjects.values()]).astype(np.float32)
-        splits = [arrays.split_rows(job, rows, job.settings.cnn.validation) for job in jobs]
-        tasks = cnn_tasks([job.settings.cnn for job in jobs], splits)
-        # The mappers train on both hemispheres, so a fair comparison must too. A network for one
-        # person has no use for the other side.
-        mirrored = [job.settings.cnn.mirror_scalp and len(job.subjects) > 1 for job in jobs]
-        if cls.reads == "scalp" and any(mirrored):
-            count, channels = len(trials), jobs[0].settings.data.channels
-            trials, labels = np.concatenate([trials, trials]), np.tile(labels, 2)
-            for key, own in rows.items():
-                trials[count + own] = trial_mirror(channels, signals[key].trials) @ trials[own]
-            both = pad_rows(
-                [
-                    np.r_[train, count + train] if wanted else train
-                    for wanted, (train, _) in zip(mirrored, splits, strict=True)
-                ]
-            )
-            tasks = [task.replace(train=own) for task, own in zip(tasks, both, strict=True)]
+        cnns = [job.settings.cnn for job in jobs]
+        mirror = [cnn.mirror_scalp and cls.reads == "scalp" for cnn in cnns]
+        data, splits = labelled_trials(jobs, [cnn.validation for cnn in cnns], mirror, cls.reads)
+        tasks = cnn_tasks(cnns, splits)
         members = [job.member(task, "cnn") for job, task in zip(jobs, tasks, strict=True)]
-        fitted = trainer.fit(f"{cls.reads}_cnn", members, (trials, labels))
+        fitted = trainer.fit(f"{cls.reads}_cnn", members, data)
         return [
             cls(job.settings, {"cnn": cnn.variables}, arrays.names(job.subjects), cnn.diverged)
             for job, cnn in zip(jobs, fitted, strict=True)

@@ -22,7 +22,7 @@ SHAPES = 20
 """How many principal components describe a waveform."""
 
 
-class Source(NamedTuple):
+class TrainingSource(NamedTuple):
     """Discharge i is `scalp x waveforms[i]` outside the head, `contacts x waveforms[i]` inside."""
 
     left: bool
@@ -60,7 +60,7 @@ def find_sources(
     seen: Bool[np.ndarray, " contacts"],
     sides: Int[np.ndarray, " contacts"],
     top: float,
-) -> list[Source]:
+) -> list[TrainingSource]:
     """One training subject's sources.
 
     Args:
@@ -99,12 +99,14 @@ def find_sources(
             np.einsum("fn,fnc->c", transformed, whitened[:, chosen]),
         )
         if pattern.any():
-            sources.append(Source(left, share, rows[chosen], pattern, contacts, seen, waveforms))
+            sources.append(
+                TrainingSource(left, share, rows[chosen], pattern, contacts, seen, waveforms)
+            )
     return sources
 
 
 def fit_prior(
-    sources: Sequence[Source],
+    sources: Sequence[TrainingSource],
     mirror: Float[np.ndarray, "channels channels"],
     partners: Int[np.ndarray, " contacts"],
 ) -> SourcePrior:
@@ -143,7 +145,9 @@ def _main_direction(vectors: np.ndarray, weights: np.ndarray) -> np.ndarray:
     return np.linalg.eigh((vectors.T * weights) @ vectors)[1][:, -1]
 
 
-def _moved(source: Source, left: bool, mirror: np.ndarray, partners: np.ndarray) -> Source:
+def _moved(
+    source: TrainingSource, left: bool, mirror: np.ndarray, partners: np.ndarray
+) -> TrainingSource:
     """The source as it would be on the given side."""
     if source.left == left:
         return source
@@ -152,7 +156,7 @@ def _moved(source: Source, left: bool, mirror: np.ndarray, partners: np.ndarray)
     return source._replace(left=left, scalp=mirror @ source.scalp, contacts=contacts, seen=seen)
 
 
-def _one_side(sources: Sequence[Source], weights: np.ndarray) -> tuple[np.ndarray, ...]:
+def _one_side(sources: Sequence[TrainingSource], weights: np.ndarray) -> tuple[np.ndarray, ...]:
     """The `patterns`, `to_contacts` and `power` of sources that are all on one side."""
     scalp = np.array([source.scalp for source in sources], float)
     contacts = np.array([source.contacts for source in sources])

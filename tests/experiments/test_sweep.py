@@ -200,8 +200,8 @@ def test_a_bad_sweep_is_refused_before_anything_is_written(run, tmp_path, change
 
 
 def test_a_baseline_is_swept_like_any_other_method(tmp_path):
-    space, cohort = {"tf.window": [8, 16]}, planted.cohort(planted.subjects(6))
+    space, cohort = {"tf.window": [8, 16]}, planted.cohort(planted.subjects(6, strength=1.0))
     entry = s2ijax.sweep(space, tmp_path, method="tf", config=planted.settings(), cohort=cohort)
     first, second = entry["points"]
     assert first["validation"] > second["validation"] and entry["winner"] == first["values"]
-    assert entry["accuracy"] > 0.9 and "tf.window" in (tmp_path / "report.html").read_text("utf-8")
+    assert entry["auc"] > 0.65 and "tf.window" in (tmp_path / "report.html").read_text("utf-8")

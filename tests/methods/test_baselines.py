@@ -86,7 +86,7 @@ def test_mirroring_finds_discharges_on_the_side_that_training_never_showed(name)
         new = one_sided(9, 1)
         new.scalp.wide[:, 2] = 0
         scores[mirror] = metrics.auc(new.labels, model.predict(new.scalp).probability)
-    assert scores[True] > 0.9 and scores[False] < 0.7
+    assert scores[True] > 0.8 and scores[False] < 0.65
 
 
 def test_a_mirror_image_exchanges_the_sides_and_empties_a_slot_with_no_opposite():

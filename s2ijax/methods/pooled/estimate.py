@@ -12,7 +12,7 @@ from s2ijax.config.settings import Settings
 from s2ijax.data.cohort import Subject
 from s2ijax.features.mirror import contact_sides
 from s2ijax.features.source_filter import Reading, SourceFilter
-from s2ijax.features.source_prior import Source, SourcePrior, find_sources, fit_prior
+from s2ijax.features.source_prior import SourcePrior, TrainingSource, find_sources, fit_prior
 from s2ijax.methods import arrays
 from s2ijax.methods.base import COVERAGE
 
@@ -27,7 +27,7 @@ def top_frequency(settings: Settings) -> float:
     return 2 * settings.data.h_freq / settings.data.sfreq
 
 
-def subject_sources(subject: Subject, settings: Settings) -> list[Source]:
+def subject_sources(subject: Subject, settings: Settings) -> list[TrainingSource]:
     """A training subject's sources, on that subject's own scales."""
     margin = settings.pooled.margin
     return find_sources(
@@ -59,7 +59,7 @@ class Estimator:
 
     @staticmethod
     def weights(
-        sources: Sequence[Source],
+        sources: Sequence[TrainingSource],
         resting: Float[np.ndarray, "subjects contacts"],
         mirror: Float[np.ndarray, "channels channels"],
         partners: Int[np.ndarray, " contacts"],

@@ -18,3 +18,6 @@ class Simulator(Section):
         least=0,
         below=1,
     )
+    backgrounds: str = setting(
+        "", "A folder of real scalp recordings for `s2ijax simulate` to plant its discharges in."
+    )

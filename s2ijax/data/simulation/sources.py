@@ -107,11 +107,29 @@ def draw_patient(rng: np.random.Generator) -> Patient:
 
 
 def record(
-    patient: Patient, peaks: Int[np.ndarray, " discharges"], n_times: int, rng: np.random.Generator
+    patient: Patient,
+    peaks: Int[np.ndarray, " discharges"],
+    n_times: int,
+    rng: np.random.Generator,
+    scalp: Float[np.ndarray, "scalp_channels time"] | None = None,
 ) -> Float[np.ndarray, "channels time"]:
-    """A recording with a discharge at each of the samples `peaks`, none near either end."""
+    """Simulate one recording.
+
+    Args:
+        patient: Whose recording it is.
+        peaks: The sample at which each discharge peaks. None may be near either end.
+        n_times: The number of samples.
+        rng: The source of the background and of each discharge's shape.
+        scalp: Real EEG to use in place of the scalp's simulated background and artefacts.
+
+    Returns:
+        The scalp channels and then the contacts, in µV.
+    """
     signal = _background(patient, n_times, rng)
-    _add_artefacts(signal[:N_SCALP], patient, rng)
+    if scalp is None:
+        _add_artefacts(signal[:N_SCALP], patient, rng)
+    else:
+        signal[:N_SCALP] = scalp[:, :n_times]
     for peak in peaks:
         signal[:, peak - _REACH : peak + _REACH + 1] += discharge(patient, rng)
     return signal

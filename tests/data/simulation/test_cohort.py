@@ -48,7 +48,7 @@ def test_scalp_gain_agrees_with_mnes_sphere_model():
 
 
 def test_trial_counts_follow_table_1_and_then_cycle(monkeypatch):
-    monkeypatch.setattr(cohort, "record", lambda p, peaks, n, rng: np.zeros((32, n)))
+    monkeypatch.setattr(cohort, "record", lambda p, peaks, n, rng, scalp: np.zeros((32, n)))
     counts = {}
     for name, runs in simulate(Simulator(subjects=20, trial_scale=0.5)):
         assert all(labels(raw).mean() == 0.5 for _, raw in runs)

@@ -192,11 +192,13 @@ def _curves(fitted: dict[str, list[Fitted]]) -> dict[str, np.ndarray]:
     """Each model's learning curves: a row for each fold, with NaN after the fold has stopped."""
     arrays = {}
     for model, networks in fitted.items():
-        rounds = max(len(network.curves["step"]) for network in networks)
+        # A fold that kept its starting weights also has a step 0, which would shift its row.
+        rounds = max(np.count_nonzero(network.curves["step"]) for network in networks)
         for key in ("epoch", "train_loss", "accuracy", "test_accuracy"):
             arrays[f"{model}.{key}"] = table = np.full((len(networks), rounds), np.nan)
             for row, network in zip(table, networks, strict=True):
-                row[: len(network.curves[key])] = network.curves[key]
+                values = network.curves[key][network.curves["step"] > 0]
+                row[: len(values)] = values
     return arrays
 
 

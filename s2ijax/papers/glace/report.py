@@ -37,6 +37,10 @@ _WAYS = {
     "last_layers": "From there, the LSTM and the layers after it trained",
     "scratch": "A new model, from the new subjects alone",
 }
+_SAVED = {
+    "first_layers": "The folder model/ has first layers trained on all of the new subjects.",
+    "unadapted": "Training did not help on held-out trials, so model/ has the unadapted model.",
+}
 _CONTROL = (
     "This control measures how much of GLACE's accuracy comes from the order of the trials. The "
     "mapper, the CNN and the trials stay the same. Only the LSTM is trained and tested again, with "
@@ -208,9 +212,9 @@ def _answer(run: _Run) -> list[str]:
         if "source" in record:
             answer += [
                 record["warning"],
-                "The folder model/ has first layers trained on all of the new subjects. The old "
-                f"model was trained on {record['source']['kind']} data. If it had met any of "
-                "these subjects, every score but that from scratch is too high.",
+                f"{_SAVED[record.get('saved', 'first_layers')]} The old model was trained on "
+                f"{record['source']['kind']} data. If it had met any of these subjects, every "
+                "score but that from scratch is too high.",
             ]
     return [text for text in answer if text]
 

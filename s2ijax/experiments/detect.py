@@ -7,14 +7,14 @@ import numbers
 import os
 from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, BinaryIO, TypeAlias
 
 import numpy as np
 from tqdm import tqdm
 
 from s2ijax.config.data import RECORDING_KEYS
 from s2ijax.config.schema import changed
-from s2ijax.data.io.edf import read_edf
+from s2ijax.data.cohort import Signal
 from s2ijax.data.io.edf_writer import GAP, EdfWriter, Header, Mark, estimate_labels
 from s2ijax.data.io.open_file import Readable
 from s2ijax.data.preprocessing.tiling import gaps
@@ -208,14 +208,14 @@ def _detect_file(
     detector: Detector, threshold: float | None, folder: OutputFolder, recording: Named
 ) -> None:
     opened, stamp = Scan.open(detector, recording.path), folder.stamp(recording)
-    with folder.adding(recording) as files:
-        findings = _scan_to_edf(opened, files[ESTIMATE])
+    with folder.adding(recording) as files, files[ESTIMATE].open("w+b") as edf:
+        findings, estimate = _scan_to_edf(opened, edf)
         found = Detections.of(findings, detector, threshold)
         rows = found.rows()
         write_tsv(files[TABLE], tuple(COLUMNS), (tuple(row.values()) for row in rows))
         write_json(files[SIDECAR], found.sidecar(stamp))
         write_json(files[SUMMARY], summary(findings, detector))
-        review_page(files[PAGE], recording.name, found, read_edf(files[ESTIMATE]))
+        review_page(files[PAGE], recording.name, found, estimate)
     print(
         f"{readable(recording.path)}: {headline(findings.verdict)} {len(rows)} event(s) in "
         f"{findings.minutes:.1f} minutes, at a threshold of {found.threshold:.3g} "
@@ -224,7 +224,7 @@ def _detect_file(
     )
 
 
-def _scan_to_edf(opened: Scan, path: Path) -> Findings:
+def _scan_to_edf(opened: Scan, file: BinaryIO) -> tuple[Findings, Signal]:
     header = Header(
         estimate_labels(opened.detector.settings.data.contacts),
         opened.stream.sfreq,
@@ -235,10 +235,9 @@ def _scan_to_edf(opened: Scan, path: Path) -> Findings:
         gaps(opened.signal.spans, opened.length),
         opened.stream.band,
     )
-    with path.open("wb") as file:
-        writer = EdfWriter(file, header)
-        findings = _run(opened, writer.write)
-        writer.finish(_set_aside_marks(findings))
+    writer = EdfWriter(file, header)
+    findings = _run(opened, writer.write)
+    writer.finish(_set_aside_marks(findings))
     if writer.clipped:
         logger.warning(
             "%s: %d estimated values were clipped at %d µV in the EDF file.",
@@ -249,4 +248,4 @@ def _scan_to_edf(opened: Scan, path: Path) -> Findings:
             "%s: the EDF file had no room to mark %d set-aside stretches. The summary has all.",
             *(opened.stream.source.name, writer.unmarked),
         )
-    return findings
+    return findings, writer

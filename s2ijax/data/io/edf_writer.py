@@ -46,7 +46,7 @@ class Header:
 
 
 class EdfWriter:
-    """Give `write` stretches in time order, then call `finish`."""
+    """Give `write` stretches in time order, then call `finish`. It is then a `Signal`."""
 
     def __init__(self, file: BinaryIO, header: Header) -> None:
         self.clipped = 0
@@ -65,6 +65,7 @@ class EdfWriter:
         # A record has room for its share of the gaps, and for one more mark.
         self._marks_each = math.ceil(len(self._gaps) / self._records) + 1
         self._text_bytes = _STAMP_BYTES + _MARK_BYTES * self._marks_each
+        self._record_bytes = 2 * len(header.labels) * self._samples + self._text_bytes
         self._pending = np.zeros((len(header.labels), 0), "<i2")
         self._head_bytes = file.write(self._head())
 
@@ -85,10 +86,28 @@ class EdfWriter:
         every = [(low / sfreq, (high - low) / sfreq, GAP) for low, high in self._gaps] + [*marks]
         self.unmarked = max(len(every) - room, 0)
         kept = sorted(every[:room])
-        record_bytes = 2 * len(self._pending) * self._samples + self._text_bytes
         for record, first in enumerate(range(0, len(kept), self._marks_each)):
-            self._file.seek(self._head_bytes + (record + 1) * record_bytes - self._text_bytes)
+            self._file.seek(self._head_bytes + (record + 1) * self._record_bytes - self._text_bytes)
             self._file.write(self._annotations(record, kept[first : first + self._marks_each]))
+
+    @property
+    def sfreq(self) -> float:
+        return self._header.sfreq
+
+    @property
+    def spans(self) -> Spans:
+        return ((0, self._header.length),)
+
+    def read(self, start: int, stop: int) -> Float[np.ndarray, "channels time"]:
+        """The µV that were stored. The file must be open for reading too."""
+        first, skipped = divmod(start, self._samples)
+        count, channels = math.ceil(stop / self._samples) - first, len(self._header.labels)
+        self._file.seek(self._head_bytes + first * self._record_bytes)
+        stored = np.frombuffer(self._file.read(count * self._record_bytes), "<i2")
+        records = stored.reshape(count, self._record_bytes // 2)[:, : channels * self._samples]
+        digital = records.reshape(count, channels, self._samples).swapaxes(0, 1)
+        step = np.float32(self._header.limit / _FULL_SCALE)
+        return digital.reshape(channels, -1)[:, skipped : skipped + stop - start] * step
 
     def _skip_to(self, sample: int) -> None:
         while missing := sample - self._written * self._samples - self._pending.shape[1]:

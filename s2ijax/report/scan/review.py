@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 from jaxtyping import Int
 
-from s2ijax.data.io.raw_source import Source
+from s2ijax.data.cohort import Signal
+from s2ijax.data.io.edf_writer import estimate_labels
 from s2ijax.data.preprocessing.tiling import gaps
 from s2ijax.report.html import TEMPLATES
 from s2ijax.report.scan import traces
@@ -31,14 +32,14 @@ _MARKUP_BYTES = 100_000
 """More than the page takes without its data."""
 
 
-def review_page(path: Path, name: str, found: Detections, estimate: Source) -> None:
+def review_page(path: Path, name: str, found: Detections, estimate: Signal) -> None:
     """Write one recording's page.
 
     Args:
         path: The HTML file to write.
         name: What to call the recording.
         found: What the scan found.
-        estimate: The scan's pseudo-intracranial file.
+        estimate: The scan's estimate of the model's contacts.
     """
     findings, detector = found.findings, found.detector
     candidates, about = findings.candidates, summary(findings, detector)
@@ -47,7 +48,7 @@ def review_page(path: Path, name: str, found: Detections, estimate: Source) -> N
     ranked = np.lexsort((-candidates.score, -candidates.probability))[
         : events + max(events, _SPARE)
     ]
-    tracks = _tracks(findings, estimate)
+    tracks = _tracks(found, estimate)
     data: dict[str, Any] = {
         "name": name,
         # Decisions are stored in the browser under this key, which no threshold changes.
@@ -60,7 +61,7 @@ def review_page(path: Path, name: str, found: Detections, estimate: Source) -> N
         "rates": _rates(findings, detector.calibration.threshold),
         "tracks": {kind: track.layout() for kind, track in tracks.items()},
         **_time_line(findings),
-        **_layout(found, estimate),
+        **_layout(found),
     }
     room = 1e6 * detector.settings.detect.review_megabytes - _MARKUP_BYTES - len(_json(data))
     cells = int(room / sum(track.cell_characters for track in tracks.values()))
@@ -86,11 +87,11 @@ def _json(data: dict[str, Any]) -> str:
     return json.dumps(data, separators=(",", ":")).replace("<", "\\u003c")
 
 
-def _tracks(findings: Findings, estimate: Source) -> dict[str, Track]:
-    contacts = len(estimate.channels)
+def _tracks(found: Detections, estimate: Signal) -> dict[str, Track]:
+    findings, contacts = found.findings, len(found.detector.settings.data.contacts)
     tracks = {
         "scalp": Track.of_signal(len(findings.stream.ch_names), findings.signal),
-        "estimate": Track.of_source(estimate, list(range(contacts))),
+        "estimate": Track.of_signal(contacts, estimate),
     }
     if spread := getattr(findings, "spread", None):
         tracks["spread"] = Track.of_signal(contacts, spread).slowed(_SPREAD_SFREQ)
@@ -146,16 +147,16 @@ def _time_line(findings: Findings) -> dict[str, Any]:
     }
 
 
-def _layout(found: Detections, estimate: Source) -> dict[str, Any]:
-    stream = found.findings.stream
+def _layout(found: Detections) -> dict[str, Any]:
+    stream, slots = found.findings.stream, found.detector.settings.data.contacts
     labels = [
         name if origin else f"{name}*"
         for name, origin in zip(stream.ch_names, stream.origins, strict=True)
     ]
-    sides = [_SIDES[side] for side in contact_sides(found.detector.settings.data.contacts).tolist()]
+    sides = [_SIDES[side] for side in contact_sides(slots).tolist()]
     contacts = [
-        {"label": channel.name, "side": side, "channels": [row]}
-        for row, (channel, side) in enumerate(zip(estimate.channels, sides, strict=True))
+        {"label": label, "side": side, "channels": [row]}
+        for row, (label, side) in enumerate(zip(estimate_labels(slots), sides, strict=True))
     ]
     return {
         "channels": stream.ch_names,

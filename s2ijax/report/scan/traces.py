@@ -14,7 +14,6 @@ from typing import Any, Self
 
 import numpy as np
 from jaxtyping import Bool, Float, Int
-from numpy.lib.stride_tricks import sliding_window_view
 
 from s2ijax.data.cohort import Signal, Spans
 from s2ijax.data.io.raw_source import Source, first_sample, stored_range
@@ -86,6 +85,18 @@ class Track:
 
         return Track(self.channels, self.sfreq / factor, read)
 
+    def reading_ahead(self, seconds: float) -> "Track":
+        """The same track, for a source that is slow to start reading and is read in time order."""
+        origin, kept = 0, np.zeros((self.channels, 0))
+
+        def read(start: int, stop: int) -> np.ndarray:
+            nonlocal origin, kept
+            if not origin <= start <= stop <= origin + kept.shape[1]:
+                origin, kept = start, self.read(start, max(stop, start + int(seconds * self.sfreq)))
+            return kept[:, start - origin : stop - origin]
+
+        return Track(self.channels, self.sfreq, read)
+
     @property
     def cell_samples(self) -> int:
         return math.ceil(CELL_SECONDS * self.sfreq)
@@ -101,15 +112,21 @@ class Track:
 
     def packed(self, runs: Int[np.ndarray, "runs 2"]) -> str:
         """The cells of each [start, stop) run, one after another, in base64."""
-        parts = []
+        parts, waiting = [], list[np.ndarray]()
         for start, stop in runs.tolist():
             for first in range(start, stop, _CELLS_AT_ONCE):
-                cells = np.arange(first, min(first + _CELLS_AT_ONCE, stop))
-                starts = np.floor(cells * CELL_SECONDS * self.sfreq).astype(int)
-                values = self.read(int(starts[0]), int(starts[-1]) + self.cell_samples)
-                windows = sliding_window_view(values, self.cell_samples, axis=1)
-                parts.append(_quantised(windows.swapaxes(0, 1)[starts - starts[0]]))
+                waiting.extend(self._cells(first, min(first + _CELLS_AT_ONCE, stop)))
+                if len(waiting) >= _CELLS_AT_ONCE or stop == runs[-1, 1]:
+                    parts.append(_quantised(np.array(waiting)))
+                    waiting.clear()
         return base64.b64encode(b"".join(parts)).decode()
+
+    def _cells(self, first: int, stop: int) -> list[Float[np.ndarray, "channels time"]]:
+        """A cell starts on the last sample at or before its time, so two may share a sample."""
+        starts = [math.floor(cell * CELL_SECONDS * self.sfreq) for cell in range(first, stop)]
+        origin, length = starts[0], self.cell_samples
+        values = self.read(origin, starts[-1] + length)
+        return [values[:, start - origin : start - origin + length] for start in starts]
 
 
 def _quantised(cells: Float[np.ndarray, "cells channels time"]) -> bytes:
@@ -145,7 +162,8 @@ def ecg_track(source: Source) -> Track | None:
     heights = [np.abs(without_drift(start, start + 6 * reach)).max() for start in starts]
     if not (height := np.median(heights)):
         return None
-    return Track(1, stored.sfreq, lambda a, b: (without_drift(a, b) / height).clip(-4, 4))
+    scaled = Track(1, stored.sfreq, lambda *samples: (without_drift(*samples) / height).clip(-4, 4))
+    return scaled.reading_ahead(60)
 
 
 def held_cells(

@@ -13,22 +13,26 @@ START = datetime.datetime(2021, 3, 4, 10, 0, 5, 250_000, tzinfo=datetime.UTC)
 def write(path, values, stretches, gaps=(), sfreq=200.0, start=START, marks=()):
     labels = [f"est-{row}" for row in range(len(values))]
     header = Header(labels, sfreq, values.shape[1], 512, "a test", start, gaps, (0.5, 30))
-    with path.open("wb") as file:
+    with path.open("w+b") as file:
         writer = EdfWriter(file, header)
         for low, high in stretches:
             writer.write(low, values[:, low:high])
         writer.finish(marks)
+        writer.stored = writer.read(5, values.shape[1] - 3)
     return writer
 
 
 @pytest.mark.parametrize("sfreq", [200.0, 62.5])
 def test_mne_reads_the_values_at_their_times(tmp_path, sfreq):
     values = np.random.default_rng(0).normal(0, 50, (2, 1030))
-    write(tmp_path / "a.edf", values, [(0, 7), (7, 333), (700, 1030)], ((333, 700),), sfreq)
+    writer = write(
+        tmp_path / "a.edf", values, [(0, 7), (7, 333), (700, 1030)], ((333, 700),), sfreq
+    )
     raw = mne.io.read_raw_edf(tmp_path / "a.edf", verbose="error")
     values[:, 333:700] = 0
     assert raw.info["sfreq"] == sfreq
     np.testing.assert_allclose(raw.get_data()[:, :1030] * 1e6, values, atol=0.008)
+    np.testing.assert_allclose(writer.stored, raw.get_data()[:, 5:1027] * 1e6, atol=1e-4)
     assert list(raw.annotations.description) == [GAP, GAP]
     np.testing.assert_allclose(raw.annotations.onset * sfreq, [333, 1030], atol=0.01)
     np.testing.assert_allclose(raw.annotations.duration * sfreq, [367, raw.n_times - 1030])

@@ -65,7 +65,8 @@ function draw() {
   for (const button of $("montages").children) button.setAttribute("aria-pressed", button.textContent === view.montage);
   for (const card of $("foci").children) {
     const members = found.filter((event) => event.focus === Number(card.dataset.focus));
-    card.querySelector(".tally").textContent = tally(members).filter((part) => !part.startsWith("0")).join(", ");
+    const label = card.querySelector(".tally");
+    label.textContent = label.title = tally(members).filter((part) => !part.startsWith("0")).join(", ");
   }
   $("accept").disabled = $("reject").disabled = !listed.length;
   $("undo").disabled = !undoable.length;

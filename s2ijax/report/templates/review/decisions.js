@@ -18,28 +18,28 @@ let threshold = data.threshold;
 
 // A stored decision is "accepted" or "rejected", followed by " with focus" if the event was not
 // looked at singly. A discharge that the reader marked is "added", under the key "+ONSET".
-let decisions = {}, unsaved = false;
+let decisions = new Map(), unsaved = false;
 function loadDecisions() {
-  try { decisions = JSON.parse(localStorage.getItem(STORE)) || {}; } catch { /* Storage is off. */ }
+  try { decisions = new Map(JSON.parse(localStorage.getItem(STORE))); } catch { /* Storage is off. */ }
 }
-const decision = (event) => (decisions[event.key] || "").split(" ")[0];
+const decision = (event) => decisions.get(event.key)?.split(" ")[0] ?? "";
 const addedAt = (onset) => ({ key: `+${onset}`, onset, side: "n/a", focus: 0, added: true });
-const addedEvents = () => Object.keys(decisions).filter((key) => key[0] === "+").map((key) => addedAt(Number(key)));
+const addedEvents = () => [...decisions.keys()].filter((key) => key[0] === "+").map((key) => addedAt(Number(key)));
 const detections = () => candidates.filter((event) => event.probability >= threshold);
 const membersOf = (focus) => detections().filter((event) => event.focus === focus);
 
 function store(changes) {
   for (const [event, value] of changes) {
-    if (value) decisions[event.key] = value;
-    else delete decisions[event.key];
+    if (value) decisions.set(event.key, value);
+    else decisions.delete(event.key);
   }
-  try { localStorage.setItem(STORE, JSON.stringify(decisions)); } catch { unsaved = true; }
+  try { localStorage.setItem(STORE, JSON.stringify([...decisions])); } catch { unsaved = true; }
 }
 
 // Each entry holds what one action replaced.
 const undoable = [];
 function record(events, value) {
-  if (events.length) undoable.push(events.map((event) => [event, decisions[event.key]]));
+  if (events.length) undoable.push(events.map((event) => [event, decisions.get(event.key)]));
   store(events.map((event) => [event, value]));
 }
 
@@ -52,7 +52,7 @@ function takeBack() {
 
 // A decision on a single event outranks one on its whole focus.
 function recordFocus(focus, value) {
-  const decidedSingly = (event) => decision(event) && decisions[event.key] === decision(event);
+  const decidedSingly = (event) => decision(event) && decisions.get(event.key) === decision(event);
   record(membersOf(focus).filter((event) => !decidedSingly(event)), `${value} with focus`);
 }
 

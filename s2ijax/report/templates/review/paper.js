@@ -10,15 +10,15 @@ const view = {
 
 // The starting scales come from the likeliest events, and then hold for the whole recording, so
 // that sizes can be compared.
-const examples = candidates.slice(0, 15).map((event) => event.onset).filter(isHeld);
+const examples = candidates.slice(0, 9).map((event) => event.onset).filter(isHeld);
 const typical = (measure) => median(examples.map(measure).filter(Number.isFinite)) || 0;
-const background = typical((time) => median(magnitudes("scalp", time - 2, time + 2)));
+const background = typical((time) => median(magnitudes("scalp", time - 1, time + 1)));
 const firstSensitivity = SENSITIVITIES.find((value) => value >= Math.max(7, 1.6 * background)) ?? 500;
 view.sensitivity = firstSensitivity;
 // The µV between two rows of the estimate. Neighbours' bands of uncertainty should not overlap.
 const estimatePitch = Math.max(
   typical((time) => largestOf(magnitudes("estimate", time - 0.1, time + 0.1))) / 1.6,
-  data.tracks.spread ? 2.4 * typical((time) => median(magnitudes("spread", time - 2, time + 2))) : 0,
+  data.tracks.spread ? 2.4 * typical((time) => median(magnitudes("spread", time - 1, time + 1))) : 0,
 ) || 100;
 
 const paperWidth = () => $("eeg").clientWidth - LABEL_WIDTH - SCALE_WIDTH;

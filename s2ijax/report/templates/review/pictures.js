@@ -1,6 +1,7 @@
 // The small pictures: voltage maps, each focus's average and rate, and the time line.
 const SIDE_COLOURS = { left: "#0b5c9e", right: "#b04500", both: "#22272d", "n/a": "#22272d" };
 const SOFT = "#57606a", GAP_COLOUR = "#dfe2e6", ASIDE_COLOUR = "rgba(230, 159, 0, 0.22)";
+const NEGATIVE = [23, 90, 170, 255], POSITIVE = [190, 24, 43, 255];
 
 // Clears a canvas, and returns its pen and its size in CSS pixels.
 function surface(canvas) {
@@ -56,7 +57,7 @@ const largestOf = (values) => values.reduce((most, value) => Math.max(most, Math
 // The head from above, nose up. Negative is blue and positive is red. Returns the scale's end in µV.
 function drawMap(canvas, voltages) {
   const [pen, width, height] = surface(canvas), { channels, places, solve } = data.head;
-  const radius = Math.min(width / 2 - 6, height / 2 - 6), reach = 1.28, size = 96;
+  const radius = Math.min(width / 2 - 6, height / 2 - 6), reach = 1.28, size = Math.ceil(Math.max(radius, 32));
   const values = channels.map((channel) => voltages[channel]), limit = largestOf(values);
   pen.translate(width / 2, height / 2 + 3);
   if (limit > 0) {
@@ -72,8 +73,8 @@ function drawMap(canvas, voltages) {
       }
       // The colour goes in steps, whose edges are the contours.
       const strength = Math.min(1, Math.round(7 * Math.abs(voltage) / limit) / 7);
-      const colour = voltage < 0 ? [23, 90, 170] : [190, 24, 43];
-      image.data.set([...colour.map((part) => 255 + strength * (part - 255)), 255], 4 * pixel);
+      const colour = voltage < 0 ? NEGATIVE : POSITIVE;
+      for (let part = 0; part < 4; part++) image.data[4 * pixel + part] = 255 + strength * (colour[part] - 255);
     }
     const field = new OffscreenCanvas(size, size);
     field.getContext("2d").putImageData(image, 0, 0);
@@ -121,8 +122,9 @@ function drawRate(canvas, focus, rates) {
   box(pen, SOFT, 0, bottom, width, 1);
   write(pen, `up to ${most >= 10 ? Math.round(most) : most} an hour`, 0, 6);
   const stamp = (time) => clockTime(time, 0).slice(0, data.duration < 600 ? undefined : -3);
+  const days = Math.floor((clockStart + data.duration) / 86400) * (data.clock !== null);
   write(pen, stamp(0), 0, height - 6);
-  write(pen, stamp(data.duration), width, height - 6, SOFT, "right");
+  write(pen, stamp(data.duration) + (days ? ` +${days} d` : ""), width, height - 6, SOFT, "right");
 }
 
 function drawFoci() {
@@ -147,11 +149,11 @@ function timelinePlacer() {
 function drawTimeline(events, chosen, from, to) {
   const [pen, width, height] = surface($("timeline")), bottom = height - 16, place = timelinePlacer();
   const x = (onset) => place({ onset })[0];
-  const shade = (colour, start, stop, top = 0) => box(pen, colour, x(start), top, Math.max(1, x(stop) - x(start)), bottom - top);
+  const shade = (colour, start, stop, top = 0) => box(pen, colour, x(start), top, x(stop) - x(start), bottom - top);
   shade("#f6f8fa", 0, data.duration);
   for (const [start, stop] of data.gaps) shade(GAP_COLOUR, start, stop);
   for (const [start, stop, channel] of data.setAside) shade("#f3d9a0", start, stop, channel ? bottom - 4 : 0);
-  shade("rgba(0, 114, 178, 0.25)", from, Math.min(to, data.duration));
+  shade("rgba(0, 114, 178, 0.25)", from, clamp(to, from + data.duration / width, data.duration));
   box(pen, SOFT, x(0), place({ onset: 0, probability: threshold })[1], x(data.duration) - x(0), 0.5);
   write(pen, "p = 1", 0, 6);
   write(pen, floor.toFixed(2), 0, bottom - 5);
@@ -162,11 +164,11 @@ function drawTimeline(events, chosen, from, to) {
     write(pen, clockTime(time, 0), x(time), height - 6, SOFT, "center");
   }
   // A pixel is painted once, however many events fall on it.
-  const size = events.length > 1000 ? 2 : 4, painted = new Set();
+  const size = events.length > 1000 ? 2 : 4, painted = new Uint8Array(64 * (width + 1));
   for (const event of events) {
-    const [left, top] = place(event), pixel = Math.round(left) * 100 + Math.round(top);
-    if (painted.has(pixel)) continue;
-    painted.add(pixel);
+    const [left, top] = place(event), pixel = 64 * Math.round(left) + Math.round(top);
+    if (painted[pixel]) continue;
+    painted[pixel] = 1;
     const colour = { rejected: "#b8bec5", added: "#00875f" }[decision(event)] ?? SIDE_COLOURS[event.side];
     box(pen, colour, left - size / 2, top - size / 2, size, size);
   }

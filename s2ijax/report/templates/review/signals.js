@@ -74,5 +74,9 @@ function voltagesAt(time) {
 
 // The sizes of all the samples that a track has between two times.
 function magnitudes(kind, from, to) {
-  return readTrack(kind, from, to).rows.flatMap((row) => [...row.filter(Number.isFinite).map(Math.abs)]);
+  const sizes = [];
+  for (const row of readTrack(kind, from, to).rows) {
+    row.forEach((value) => Number.isNaN(value) || sizes.push(Math.abs(value)));
+  }
+  return sizes;
 }

@@ -1,8 +1,11 @@
-"""Layers that are fast on a CPU as well as on a GPU."""
+"""Layers made of matrix products alone, so that a CPU and a GPU run the same program.
+
+XLA's own convolution is ten times slower on a CPU inside `lax.scan`. Under `vmap` it becomes a
+grouped convolution, which JAX's users report as slow on GPUs too.
+"""
 
 import functools
 from collections.abc import Callable
-from typing import Any
 
 import flax.linen as nn
 import jax
@@ -10,18 +13,43 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+_THIN = 4
+"""A batch is thin if a layer has this many times more inputs than the batch has rows."""
+
+
+def float32_products() -> str:
+    """JAX's precision for float32 products: the user's own choice, or else all 24 bits.
+
+    Left to itself, JAX rounds the inputs to the 11 bits of TF32 on recent NVIDIA GPUs.
+    """
+    return jax.config.jax_default_matmul_precision or "highest"  # type: ignore[attr-defined]
+
 
 def _dot(a: Array, b: Array, axes: tuple[int, int], precision: str) -> Array:
-    return jax.lax.dot_general(
-        a.astype(precision),
-        b.astype(precision),
-        (((axes[0],), (axes[1],)), ((), ())),
-        preferred_element_type=jnp.float32,
-    )
+    with jax.default_matmul_precision(float32_products() if precision == "float32" else "default"):
+        return jax.lax.dot_general(
+            a.astype(precision),
+            b.astype(precision),
+            (((axes[0],), (axes[1],)), ((), ())),
+            preferred_element_type=jnp.float32,
+        )
+
+
+def _transposed(x: Array) -> Array:
+    """`x.T`, laid out anew in memory. Without the barrier XLA would fold it into the product."""
+    return jax.lax.optimization_barrier(x.T)
+
+
+def _is_thin(x: Array) -> bool:
+    """The weights then dwarf the batch, and it pays to turn the batch to suit XLA's CPU kernels."""
+    rows, inputs = x.shape
+    return _THIN * rows <= inputs
 
 
 @functools.partial(jax.custom_vjp, nondiff_argnums=(2,))
 def _matmul(x: Array, w: Array, precision: str) -> Array:
+    if _is_thin(x) and precision == "float32":
+        return _dot(_transposed(x), w, (0, 0), precision)
     return _dot(x, w, (1, 0), precision)
 
 
@@ -29,6 +57,9 @@ def _matmul_gradients(precision: str, saved: tuple[Array, Array], g: Array) -> t
     # Autodiff would ignore `precision` here, and would compute the weights' gradient transposed,
     # which makes the optimiser read it three times slower.
     x, w = saved
+    if _is_thin(x):
+        to_inputs = jax.lax.optimization_barrier(_dot(w, g, (1, 1), precision)).T
+        return to_inputs, _dot(_transposed(x), g, (1, 0), precision)
     return _dot(g, w, (1, 1), precision), _dot(x, g, (0, 0), precision)
 
 
@@ -38,13 +69,28 @@ _matmul.defvjp(lambda x, w, precision: (_matmul(x, w, precision), (x, w)), _matm
 def matmul(
     x: Float[Array, "*batch inputs"], w: Float[Array, "inputs outputs"], precision: str = "float32"
 ) -> Float[Array, "*batch outputs"]:
-    """`x @ w`, with the inputs rounded to `precision` and the sums in float32."""
+    """`x @ w`, summed in float32.
+
+    Args:
+        x: The inputs, with any batch axes in front.
+        w: The weights.
+        precision: The type to which both are rounded first, here and in the gradients.
+
+    Returns:
+        The product, as float32.
+    """
     product = _matmul(x.reshape(-1, x.shape[-1]), w, precision)
     return product.reshape(*x.shape[:-1], w.shape[-1])
 
 
 class Dense(nn.Module):
-    """`nn.Dense` on `matmul`."""
+    """`nn.Dense` on `matmul`.
+
+    Attributes:
+        features: The number of outputs.
+        precision: The type of the product's inputs, "float32" or "bfloat16".
+        kernel_init: What draws the starting weights. The biases start at zero.
+    """
 
     features: int
     precision: str = "float32"
@@ -58,10 +104,14 @@ class Dense(nn.Module):
 
 
 class ShortConv(nn.Module):
-    """An unpadded convolution over a short time axis.
+    """An unpadded convolution, as one product with the kernel's banded (Toeplitz) matrix.
 
-    XLA's CPU convolution is ten times slower inside `lax.scan`. There it becomes one product with
-    the kernel's banded (Toeplitz) matrix, which pays while the kernel spans much of the input.
+    It suits a short time axis, much of which the kernel spans.
+
+    Attributes:
+        features: The number of output maps.
+        size: The kernel's length in samples.
+        precision: The type of the product's inputs, "float32" or "bfloat16".
     """
 
     features: int
@@ -70,46 +120,32 @@ class ShortConv(nn.Module):
 
     @nn.compact
     def __call__(self, x: Float[Array, "batch time maps"]) -> Float[Array, "batch out features"]:
-        shape = (self.size, x.shape[-1], self.features)
+        batch, n_in, maps = x.shape
+        shape = (self.size, maps, self.features)
         kernel = self.param("kernel", nn.initializers.glorot_uniform(), shape)
         bias = self.param("bias", nn.initializers.zeros, (self.features,))
-        return jax.lax.platform_dependent(
-            x,
-            kernel,
-            bias,
-            cpu=functools.partial(_banded_conv, precision=self.precision),
-            default=functools.partial(_native_conv, precision=self.precision),
-        )
-
-
-def _native_conv(x: Array, kernel: Array, bias: Array, precision: str, dilation: int = 1) -> Array:
-    out = jax.lax.conv_general_dilated(
-        x.astype(precision),
-        kernel.astype(precision),
-        window_strides=(1,),
-        padding="VALID",
-        rhs_dilation=(dilation,),
-        dimension_numbers=("NWC", "WIO", "NWC"),
-    )
-    return out.astype(jnp.float32) + bias
-
-
-def _banded_conv(x: Array, kernel: Array, bias: Array, precision: str) -> Array:
-    (batch, n_in, _), (size, _, features) = x.shape, kernel.shape
-    n_out = n_in - size + 1
-    lag = np.arange(n_in)[:, None] - np.arange(n_out)
-    taps = (lag[..., None] == np.arange(size)).astype(np.float32)
-    band = jnp.einsum("tuk,kio->tiuo", taps, kernel).reshape(-1, n_out * features)
-    # As a product, the bias is laid out once. Tiled, it would keep the activation from vectorising.
-    biases = bias @ np.tile(np.eye(features, dtype=np.float32), n_out)
-    out = matmul(x.reshape(batch, -1), band, precision) + biases
-    return out.reshape(batch, n_out, features)
+        n_out = n_in - self.size + 1
+        lag = np.arange(n_in)[:, None] - np.arange(n_out)
+        taps = (lag[..., None] == np.arange(self.size)).astype(np.float32)
+        with jax.default_matmul_precision(float32_products()):
+            band = jnp.einsum("tuk,kio->tiuo", taps, kernel).reshape(-1, n_out * self.features)
+            # A product lays the bias out once. Tiling it would stop the activation vectorising.
+            biases = bias @ np.tile(np.eye(self.features, dtype=np.float32), n_out)
+        out = matmul(x.reshape(batch, -1), band, self.precision) + biases
+        return out.reshape(batch, n_out, self.features)
 
 
 class PatchConv(nn.Module):
-    """A convolution with a short kernel, as one product with the input's shifted copies.
+    """A convolution, as one product with the input's shifted copies.
 
-    Like `ShortConv` it avoids XLA's CPU convolution, for inputs much longer than the kernel.
+    It suits a kernel that is much shorter than the input.
+
+    Attributes:
+        features: The number of output maps.
+        size: The number of taps in the kernel.
+        dilation: The samples from one tap to the next.
+        padding: "SAME" pads with zeros to keep the length, and "VALID" does not pad.
+        precision: The type of the product's inputs, "float32" or "bfloat16".
     """
 
     features: int
@@ -123,21 +159,10 @@ class PatchConv(nn.Module):
         shape = (self.size, x.shape[-1], self.features)
         kernel = self.param("kernel", nn.initializers.lecun_normal(), shape)
         bias = self.param("bias", nn.initializers.zeros, (self.features,))
+        reach = (self.size - 1) * self.dilation
         if self.padding == "SAME":
-            reach = (self.size - 1) * self.dilation
             x = jnp.pad(x, ((0, 0), (reach // 2, reach - reach // 2), (0, 0)))
-        options: dict[str, Any] = {"precision": self.precision, "dilation": self.dilation}
-        return jax.lax.platform_dependent(
-            x,
-            kernel,
-            bias,
-            cpu=functools.partial(_patch_conv, **options),
-            default=functools.partial(_native_conv, **options),
-        )
-
-
-def _patch_conv(x: Array, kernel: Array, bias: Array, precision: str, dilation: int) -> Array:
-    size, _, features = kernel.shape
-    n_out = x.shape[1] - (size - 1) * dilation
-    patches = jnp.concatenate([x[:, k * dilation :][:, :n_out] for k in range(size)], axis=-1)
-    return matmul(patches, kernel.reshape(-1, features), precision) + bias
+        n_out = x.shape[1] - reach
+        starts = range(0, reach + 1, self.dilation)
+        patches = jnp.concatenate([x[:, start : start + n_out] for start in starts], axis=-1)
+        return matmul(patches, kernel.reshape(-1, self.features), self.precision) + bias

@@ -63,15 +63,15 @@ def test_convolutions_agree_with_scipy(layer, dilation, mode):
     ).swapaxes(1, 2)
     out = layer.apply({"params": {"kernel": kernel, "bias": bias}}, x)
     np.testing.assert_allclose(out, expected, atol=1e-4)
-    if mode == "valid":  # the path that a GPU takes
-        native = layers._native_conv(x, kernel, bias, "float32", dilation)
-        np.testing.assert_allclose(native, expected, atol=1e-4)
 
 
 @pytest.mark.parametrize(("precision", "tolerance"), [("float32", 1e-4), ("bfloat16", 0.1)])
-def test_the_gradients_of_a_product(precision, tolerance):
-    x, w, g = (RNG.normal(size=s).astype(np.float32) for s in ((6, 5), (5, 4), (6, 4)))
-    dx, dw = jax.vjp(lambda x, w: layers.matmul(x, w, precision), x, w)[1](g)
+@pytest.mark.parametrize("rows", [2, 6])  # a thin batch takes another path
+def test_a_product_and_its_gradients(precision, tolerance, rows):
+    x, w, g = (RNG.normal(size=s).astype(np.float32) for s in ((rows, 9), (9, 4), (rows, 4)))
+    product, backward = jax.vjp(lambda x, w: layers.matmul(x, w, precision), x, w)
+    dx, dw = backward(g)
+    np.testing.assert_allclose(product, x @ w, atol=tolerance)
     assert dx.dtype == dw.dtype == np.float32
     np.testing.assert_allclose(dx, g @ w.T, atol=tolerance)
     np.testing.assert_allclose(dw, x.T @ g, atol=tolerance)

@@ -2,6 +2,7 @@
 
 import importlib
 import pkgutil
+import re
 
 import jax
 import numpy as np
@@ -12,12 +13,11 @@ from jax.sharding import Mesh
 import s2ijax
 from s2ijax.methods import get_method
 from s2ijax.methods.base import Job
-from s2ijax.models.layers import PatchConv, ShortConv
+from s2ijax.models.layers import Dense, PatchConv, ShortConv
 from s2ijax.papers.clustering.epochs import Epochs
 from s2ijax.papers.clustering.training import Embedder
 from s2ijax.papers.focus import training
 from s2ijax.papers.focus.features import Extracted
-from s2ijax.papers.focus.networks import Conv
 from s2ijax.papers.glace import transfer
 from s2ijax.training import devices, loop
 from s2ijax.training.task import Task
@@ -70,18 +70,42 @@ def test_every_task_s_sharded_round_lowers_for_cuda(monkeypatch):
         for kind in vars(importlib.import_module(module.name)).values():
             if isinstance(kind, type) and issubclass(kind, Task):
                 assert any(issubclass(done, kind) for done in programs), kind
-    convolving = {k.__name__ for k, text in programs.items() if "stablehlo.convolution" in text}
-    assert convolving >= {"CnnTask", "PooledTask", "FocusTask", "InfomaxTask", "TransferTask"}
+    for kind, text in programs.items():
+        if kind is not training.FocusTask:
+            assert "stablehlo.convolution" not in text, kind
+        for inputs, line in products(text):
+            assert inputs == "bf16" or "HIGHEST" in line, (kind, line)
+
+
+def products(text):
+    """The type of each matrix product's inputs, and its line of the program."""
+    lines = [line for line in text.splitlines() if "stablehlo.dot_general" in line]
+    assert lines
+    return [(re.search(r"\(tensor<(?:\d+x)*(\w+)>", line)[1], line) for line in lines]
+
+
+def lowered_gradient(layer, shape):
+    x = jax.ShapeDtypeStruct(shape, np.float32)
+    variables = jax.eval_shape(layer.init, jax.random.key(0), x)
+    gradient = jax.jit(jax.grad(lambda v, x: (layer.apply(v, x) ** 2).sum(), argnums=(0, 1)))
+    return lowered(gradient, "cuda", variables, x)
 
 
 @pytest.mark.parametrize(
     ("layer", "shape"),
-    [(ShortConv(2, 4), (2, 9, 3)), (PatchConv(2, 3, 2), (2, 9, 3)), (Conv(2), (2, 5, 5, 3))],
+    [
+        (ShortConv(2, 4, "bfloat16"), (2, 9, 3)),
+        (PatchConv(2, 3, 2, precision="bfloat16"), (2, 9, 3)),
+    ],
 )
-def test_a_convolution_becomes_a_product_on_a_cpu_alone(layer, shape):
-    x = jax.ShapeDtypeStruct(shape, np.float32)
-    variables = jax.eval_shape(layer.init, jax.random.key(0), x)
-    gradient = jax.jit(jax.grad(lambda v, x: (layer.apply(v, x) ** 2).sum(), argnums=(0, 1)))
-    cuda, cpu = (lowered(gradient, platform, variables, x) for platform in ("cuda", "cpu"))
-    assert "stablehlo.convolution" in cuda and "stablehlo.dot_general" not in cuda
-    assert "stablehlo.dot_general" in cpu and "stablehlo.convolution" not in cpu
+def test_a_bfloat16_convolution_is_a_product_with_float32_sums(layer, shape):
+    text = lowered_gradient(layer, shape)
+    assert "stablehlo.convolution" not in text
+    assert [inputs for inputs, _ in products(text)].count("bf16") == 3
+    assert all(re.search(r"-> tensor<[\dx]*f32>", line) for _, line in products(text))
+
+
+def test_float32_is_not_tf32_unless_the_user_asks_jax_for_it():
+    assert all("HIGHEST" in line for _, line in products(lowered_gradient(Dense(2), (2, 3))))
+    with jax.default_matmul_precision("tensorfloat32"):
+        assert "HIGHEST" not in lowered_gradient(Dense(2), (2, 3))

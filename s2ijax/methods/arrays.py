@@ -1,12 +1,15 @@
 """From subjects to the arrays that networks train on."""
 
+import math
 import zlib
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
+from scipy.special import ndtri
 
 from s2ijax.data.cohort import Subject, Windows
 from s2ijax.methods.base import Job
@@ -78,6 +81,24 @@ def crop(
     return jax.vmap(one)(rows, starts).astype(np.float32)
 
 
+def noise(key: PRNGKeyArray, shape: tuple[int, ...]) -> Float[Array, "*shape"]:
+    """Standard normal noise on 256 levels, at a quarter of the cost of `jax.random.normal`.
+
+    Args:
+        key: The source of randomness. Each of its random bytes picks one level.
+        shape: The shape of the result.
+
+    Returns:
+        Independent values with a mean of 0 and a variance of 1.
+    """
+    levels = ndtri((np.arange(256) + 0.5) / 256)
+    levels = jnp.asarray(levels / levels.std(), jnp.float32)
+    count = math.prod(shape)
+    words = jax.random.bits(key, (math.ceil(count / 4),), jnp.uint32)
+    picks = jax.lax.bitcast_convert_type(words, jnp.uint8).ravel()[:count]
+    return levels.at[picks].get(mode="promise_in_bounds").reshape(shape)
+
+
 def in_batches(function: Callable[..., Any], *arrays: np.ndarray, size: int = 128) -> Any:
     """A jitted row-wise `function` over any number of rows, with one compilation."""
     count = len(arrays[0])
@@ -103,6 +124,6 @@ def split_rows(
     job: Job, rows: dict[str, np.ndarray], share: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """A job's training and validation rows, given each subject's rows of the shared data."""
-    own = np.concatenate([rows[subject.key] for subject in job.subjects])
+    job_rows = np.concatenate([rows[subject.key] for subject in job.subjects])
     valid = np.concatenate([held_out(s, share, job.settings.seed) for s in job.subjects])
-    return own[~valid], own[valid]
+    return job_rows[~valid], job_rows[valid]

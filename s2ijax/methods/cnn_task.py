@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import math
 
 import flax.linen as nn
 import jax
@@ -56,11 +57,17 @@ class CnnTask(Task):
 def cnn_tasks(settings: list[Cnn], splits: list[tuple[np.ndarray, np.ndarray]]) -> list[CnnTask]:
     """A task for each member's settings and its training and validation rows."""
     train = pad_rows([rows for rows, _ in splits])
-    valid = pad_rows([rows[:: -(-len(rows) // VALIDATION_ROWS)] for _, rows in splits])
+    valid = pad_rows([_thinned(rows) for _, rows in splits])
     return [
-        CnnTask(_shortened(own, int(rows.count)), rows, held)
-        for own, rows, held in zip(settings, train, valid, strict=True)
+        CnnTask(_shortened(member_settings, int(rows.count)), rows, held)
+        for member_settings, rows, held in zip(settings, train, valid, strict=True)
     ]
+
+
+def _thinned(rows: np.ndarray) -> np.ndarray:
+    """At most `VALIDATION_ROWS` of the rows, evenly spaced."""
+    stride = math.ceil(len(rows) / VALIDATION_ROWS)
+    return rows[::stride]
 
 
 def _shortened(settings: Cnn, rows: int) -> Cnn:

@@ -101,12 +101,13 @@ def make_transplant(
         jnp.array([GAIN_SPREAD, STRETCH_SPREAD]) * jax.random.normal(k_normal, (2,))
     )
     first, second = (jnp.where(recombine < settings.recombine, r, shape) for r in (first, second))
-    own, paired = library.scalp[shape], donors.partners >= 0
+    pattern, paired = library.scalp[shape], donors.partners >= 0
 
     def place(row: Array, mirrored: Array) -> tuple[Array, Array, Array]:
         scalp, contacts, seen = _unit(library.scalp[row]), library.contacts[row], library.seen[row]
         # The sign of a pattern is arbitrary. Both hemispheres together say which one fits.
-        sign = jnp.where((scalp + donors.mirror @ scalp) @ (own + donors.mirror @ own) < 0, -1, 1)
+        agreement = (scalp + donors.mirror @ scalp) @ (pattern + donors.mirror @ pattern)
+        sign = jnp.where(agreement < 0, -1, 1)
         return (
             sign * jnp.where(mirrored, donors.mirror @ scalp, scalp),
             sign * jnp.where(mirrored, contacts[donors.partners] * paired, contacts),
@@ -123,7 +124,7 @@ def make_transplant(
     times = (jnp.arange(n_times) - n_times // 2 - shift) / stretch + wide // 2
     waveform = gain * jax.scipy.ndimage.map_coordinates(library.waveform[shape], [times], order=1)
     return Transplant(
-        jnp.outer(scalp * jnp.linalg.norm(own), waveform),
+        jnp.outer(scalp * jnp.linalg.norm(pattern), waveform),
         jnp.outer(contacts, waveform),
         one[2] & other[2],
     )

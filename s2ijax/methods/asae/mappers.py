@@ -110,7 +110,7 @@ class AsymmetricTask(Task):
         ieeg = jnp.where(mirrored, ieeg[:, mirror.partners], ieeg)
         seen = jnp.where(mirrored[:, 0], mirror.seen, self.contacts)
 
-        scalp += self.settings.noise * jax.random.normal(k_noise, scalp.shape)
+        scalp += self.settings.noise * arrays.noise(k_noise, scalp.shape)
         return self.errors(variables, scalp, ieeg, seen, data).mean()
 
     def validate(self, variables: Variables, data: Pairs) -> dict[str, Scalar]:

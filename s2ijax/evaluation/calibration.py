@@ -58,5 +58,8 @@ def platt(outcome: ScanOutcome) -> tuple[float, float]:
         gradient = np.array([np.mean(error * outcome.score), error.mean()])
         return np.mean(np.logaddexp(0, odds) - target * odds), gradient
 
-    line = minimize(loss, [1.0, 0.0], jac=True, bounds=[(_LEAST_SLOPE, None), (None, None)]).x
+    # With rare discharges the mean loss is tiny everywhere, and SciPy's default tolerances would
+    # take the first few steps for convergence.
+    bounds, tolerances = [(_LEAST_SLOPE, None), (None, None)], {"ftol": 1e-15, "gtol": 1e-12}
+    line = minimize(loss, [1.0, 0.0], jac=True, bounds=bounds, options=tolerances).x
     return float(line[0]), float(line[1])

@@ -4,6 +4,7 @@ import spiking
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.special import expit
+from sklearn.linear_model import LogisticRegression
 
 from s2ijax.config.detect import Detect
 from s2ijax.data.cohort import Recording, Subject
@@ -44,6 +45,19 @@ def test_the_summary_has_the_mean_and_the_shared_threshold():
     assert events["sensitivity"] == (1 + 0.25) / 2
     assert events["overall_sensitivity"] == 1 / 6
     assert (events["discharges"], events["minutes"]) == (6, 2.5)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_platt_scaling_agrees_with_scikit_learn_when_discharges_are_rare(seed):
+    hit = np.arange(200_000) < 20
+    score = np.random.default_rng(seed).normal(np.where(hit, 1, -5), 1.5)
+    target = np.where(hit, 21 / 22, 1 / (len(hit) - 18))
+    # A soft target is a positive and a negative with the same score, each with its share as weight.
+    expected = LogisticRegression(C=np.inf, solver="newton-cholesky", tol=1e-12).fit(
+        np.tile(score, 2)[:, None], np.repeat([1, 0], len(hit)), np.r_[target, 1 - target]
+    )
+    line = platt(ScanOutcome(score, hit, 20, 1))
+    np.testing.assert_allclose(line, [expected.coef_.item(), expected.intercept_.item()], atol=1e-4)
 
 
 def test_platt_scaling_recovers_a_known_line():

@@ -16,6 +16,7 @@ from tqdm.auto import tqdm
 
 from s2ijax.config.training import Execution
 from s2ijax.errors import InputError
+from s2ijax.models.layers import float32_products
 from s2ijax.training import devices, processes
 from s2ijax.training.checkpoints import MemberFolder
 from s2ijax.training.step import Outcome, State, start, starting_figures, train_round
@@ -70,6 +71,14 @@ class Trainer:
         """Train `members` on the shared pytree `data`.
 
         A stage and a label identify a network for good: those known already are not trained again.
+
+        Args:
+            stage: A name for what these networks do, which also names their checkpoints' folder.
+            members: The networks to train.
+            data: The arrays that every member's task is handed.
+
+        Returns:
+            The trained networks, in the order of `members`.
         """
         unknown = {m.label: m for m in members if (stage, m.label) not in self.fitted}
         groups = _same_program(list(unknown.values()))
@@ -135,8 +144,9 @@ class Trainer:
                 return devices.unstack(state.outcome, len(members))
             due = time.monotonic() - saved_at >= self.execution.checkpoint_seconds
             if self.folder and processes.broadcast(due):
-                for folder, own in zip(folders, devices.unstack(state, len(members)), strict=True):
-                    folder.save_state(own, int(own.outcome.rounds))
+                member_states = devices.unstack(state, len(members))
+                for folder, member_state in zip(folders, member_states, strict=True):
+                    folder.save_state(member_state, int(member_state.outcome.rounds))
                 saved_at = time.monotonic()
 
     def _folder(self, stage: str, member: Member) -> MemberFolder:
@@ -196,12 +206,15 @@ def _typed(key: jax.Array) -> jax.Array:
 
 @jax.jit
 def _starting_figures(task: Task, key: jax.Array, variables: Variables, data: Any) -> Any:
-    return starting_figures(task, _typed(key), variables, data)
+    with jax.default_matmul_precision(float32_products()):
+        return starting_figures(task, _typed(key), variables, data)
 
 
 def _start(task: Task, key: jax.Array, data: Any) -> State:
-    return start(task, _typed(key), data)
+    with jax.default_matmul_precision(float32_products()):
+        return start(task, _typed(key), data)
 
 
 def _round(task: Task, key: jax.Array, state: State, data: Any) -> State:
-    return train_round(task, _typed(key), state, data)
+    with jax.default_matmul_precision(float32_products()):
+        return train_round(task, _typed(key), state, data)

@@ -38,15 +38,16 @@ class State(struct.PyTreeNode):
 
 
 def _direction(settings: Any) -> optax.GradientTransformation:
+    """The part of the optimiser that has a state: Adam's moments, or SGD's momentum."""
     return optax.scale_by_adam() if settings.optimizer == "adam" else optax.trace(decay=0.9)
 
 
 def learning_rate(settings: Any, step: Int[Array, ""]) -> Scalar:
-    """A linear warm-up, then a cosine decay."""
+    """A cosine decay over all the steps, times a linear warm-up over the first of them."""
     total = settings.rounds * settings.round_steps
-    warm = jnp.minimum(1.0, (step + 1) / (WARMUP * total))
-    cosine = 0.5 * (1 + jnp.cos(jnp.pi * jnp.minimum(step / total, 1.0)))
-    return settings.learning_rate * warm * (cosine + settings.final_rate * (1 - cosine))
+    decay = optax.cosine_decay_schedule(settings.learning_rate, total, alpha=settings.final_rate)
+    warm_up: Any = optax.linear_schedule(0.0, 1.0, WARMUP * total)
+    return warm_up(step + 1) * decay(step)
 
 
 def start(task: Task, key: PRNGKeyArray, data: Any) -> State:
@@ -85,10 +86,16 @@ def train_step(
         result = task.loss({**variables, "params": params}, jax.random.fold_in(key, step + 1), data)
         return result if isinstance(result, tuple) else (result, {})
 
-    (loss, replaced), grads = jax.value_and_grad(loss_of, has_aux=True)(variables["params"])
+    params = variables["params"]
+    (loss, replaced), grads = jax.value_and_grad(loss_of, has_aux=True)(params)
     direction, moments = _direction(task.settings).update(grads, moments)
-    rate, decay = learning_rate(task.settings, step), task.settings.weight_decay
-    params = jax.tree.map(lambda p, d: p - rate * (d + decay * p), variables["params"], direction)
+    # These complete AdamW. They have no state, so a checkpoint holds the moments alone.
+    descent = optax.chain(
+        optax.add_decayed_weights(task.settings.weight_decay),
+        optax.scale_by_learning_rate(learning_rate(task.settings, step)),
+    )
+    updates, _ = descent.update(direction, descent.init(params), params)
+    params = optax.apply_updates(params, updates)
     return ({**variables, **replaced, "params": params}, moments), loss
 
 

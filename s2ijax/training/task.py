@@ -70,7 +70,7 @@ class Rows(struct.PyTreeNode):
 def pad_rows(rows: list[np.ndarray]) -> list[Rows]:
     """Several members' rows, padded to the longest."""
     capacity = max(map(len, rows))
-    return [Rows.padded(own, capacity) for own in rows]
+    return [Rows.padded(member_rows, capacity) for member_rows in rows]
 
 
 @functools.cache

@@ -77,6 +77,14 @@ def test_a_round_is_a_plain_optax_loop(optimizer):
     np.testing.assert_allclose(after.variables["params"], params, atol=1e-5)
 
 
+def test_the_schedule_is_a_warm_up_times_a_cosine():
+    settings = Training(steps=250, round_steps=50, learning_rate=0.2, final_rate=0.1)
+    steps = np.arange(250)
+    cosine = 0.1 + 0.9 * (1 + np.cos(np.pi * steps / 250)) / 2
+    expected = 0.2 * np.minimum(1, (steps + 1) / 7.5) * cosine
+    np.testing.assert_allclose(step.learning_rate(settings, steps), expected, rtol=1e-5)
+
+
 def test_vmapped_equals_looped():
     looped = [fit([one])[0] for one in unequal()]
     np.testing.assert_allclose(weights(fit(unequal(), chunk=3)), weights(looped), atol=1e-5)

@@ -23,4 +23,5 @@ def get_config(variant: str = "") -> ConfigDict:
         config.symmetric.update(hidden=100)
         config.cnn.update(steps=200, round_steps=50)
         config.pooled.update(steps=200, round_steps=50)
+        config.tune.update(hours=0.3, steps=60, round_steps=30)
     return config

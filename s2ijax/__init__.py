@@ -20,6 +20,8 @@ _PUBLIC = {
     "load_model": "scanning.detector",
     "load_glace": "papers.glace.model_folder",
     "detect": "experiments.detect",
+    "scan": "experiments.detect",
+    "evaluate": "experiments.evaluate",
     "Method": "methods.base",
     "Prediction": "methods.base",
     "Task": "training.task",
@@ -38,6 +40,8 @@ if TYPE_CHECKING:  # the same names, for editors and type checkers
     from s2ijax.experiments import redraw as redraw
     from s2ijax.experiments import run as run
     from s2ijax.experiments.detect import detect as detect
+    from s2ijax.experiments.detect import scan as scan
+    from s2ijax.experiments.evaluate import evaluate as evaluate
     from s2ijax.experiments.fit import fit as fit
     from s2ijax.experiments.sweep import sweep as sweep
     from s2ijax.methods import register_method as register_method

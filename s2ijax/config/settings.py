@@ -12,6 +12,7 @@ from s2ijax.config.clustering import Clustering
 from s2ijax.config.data import Data
 from s2ijax.config.detect import Detect
 from s2ijax.config.evaluate import Evaluate
+from s2ijax.config.finder import FinderSettings, Pretrain
 from s2ijax.config.focus import FocusSettings
 from s2ijax.config.glace import GlaceSettings
 from s2ijax.config.mapping import Mapping as MappingOnly
@@ -21,6 +22,7 @@ from s2ijax.config.simulator import Simulator
 from s2ijax.config.study import Statistics, Synthetic
 from s2ijax.config.sweep import Sweep
 from s2ijax.config.training import Execution
+from s2ijax.config.tune import Tune
 
 
 def _of_methods(default: Section) -> Any:
@@ -45,6 +47,9 @@ class Settings(Section):
     ae: AeSettings = _of_methods(AeSettings())
     eegnet: EegnetSettings = _of_methods(EegnetSettings())
     glace: GlaceSettings = _of_methods(GlaceSettings())
+    finder: FinderSettings = FinderSettings()
+    pretrain: Pretrain = Pretrain()
+    tune: Tune = Tune()
     detect: Detect = Detect()
     evaluate: Evaluate = Evaluate()
     statistics: Statistics = Statistics()
@@ -63,6 +68,9 @@ def default_config() -> ConfigDict:
     """Every setting at its default, for a config file or a notebook to change.
 
     Keys and values are checked when the config is used.
+
+    Returns:
+        A new config, which the caller may change.
     """
     return ConfigDict(dataclasses.asdict(Settings()), type_safe=False)
 

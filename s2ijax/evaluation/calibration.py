@@ -32,10 +32,7 @@ def calibrate(evaluation: Evaluation, settings: Detect) -> Calibration:
         score, minutes = log_odds(evaluation.arrays["probability"]), np.sum(~hit) / LOOKS_PER_MINUTE
         outcome, basis = ScanOutcome(score, hit, hit.sum(), minutes), "trials"
     rate = settings.false_per_minute
-    calibration = Calibration(*platt(outcome), 0.0, rate, basis)
-    # The threshold admits its equals, so it lies one rounding step above the peak that it bars.
-    barred = float(calibration.probability(np.array([outcome.bar(rate)]))[0])
-    calibration = dataclasses.replace(calibration, threshold=min(round(barred + 1e-6, 6), 1.0))
+    calibration = fitted_calibration(outcome, outcome.bar(rate), rate, basis)
     if basis == "trials":
         logger.warning("%s", calibration.origin())
     elif rate * outcome.minutes < _ENOUGH:
@@ -45,6 +42,14 @@ def calibrate(evaluation: Evaluation, settings: Detect) -> Calibration:
             *(int(rate * outcome.minutes), outcome.minutes),
         )
     return calibration
+
+
+def fitted_calibration(outcome: ScanOutcome, bar: float, rate: float, basis: str) -> Calibration:
+    """Probabilities that fit `outcome`, with a threshold that admits the scores above `bar`."""
+    calibration = Calibration(*platt(outcome), 0.0, rate, basis)
+    # The threshold admits its equals, so it lies one rounding step above the peak that it bars.
+    barred = float(calibration.probability(np.array([bar]))[0])
+    return dataclasses.replace(calibration, threshold=min(round(barred + 1e-6, 6), 1.0))
 
 
 def platt(outcome: ScanOutcome) -> tuple[float, float]:

@@ -2,7 +2,7 @@
 
 import dataclasses
 import logging
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from tqdm import tqdm
@@ -16,6 +16,8 @@ from s2ijax.evaluation.protocols import Fold
 from s2ijax.evaluation.results import Evaluation
 from s2ijax.methods import get_method
 from s2ijax.methods.base import Method
+from s2ijax.scanning.finder import Finder
+from s2ijax.scanning.learning.tuning import Lesson
 from s2ijax.scanning.windows import Scanner, scannable
 
 logger = logging.getLogger(__name__)
@@ -42,7 +44,7 @@ def scan_subject(model: Method, subject: Subject) -> ScanOutcome | None:
     """Scan up to `detect.scored_minutes` of a subject's recordings, the longest first."""
     settings, outcomes = model.settings, []
     left = settings.detect.scored_minutes
-    for recording in sorted(subject.recordings, key=lambda own: -minutes(own.scalp)):
+    for recording in sorted(subject.recordings, key=lambda each: -minutes(each.scalp)):
         whole = scannable(recording.scalp, settings)
         # The model adapts to the recording itself, even where only a part of it is scored.
         part = scannable(whole, settings, left)
@@ -58,22 +60,43 @@ def scan_subject(model: Method, subject: Subject) -> ScanOutcome | None:
     return ScanOutcome.joined(outcomes) if outcomes else None
 
 
+def scan_lessons(finder: Finder, lessons: Sequence[Lesson], tolerance: float) -> ScanOutcome:
+    """Scan fully marked recordings with a finder."""
+    outcomes = []
+    for lesson in lessons:
+        signal = lesson.signal
+        sightings, _ = finder.sight(signal)
+        score, discharges = (
+            finder.revised(sightings, signal.spans),
+            _inside(lesson.discharges, signal),
+        )
+        hit = match(sightings.sample / signal.sfreq, score, discharges, tolerance)
+        outcomes.append(ScanOutcome(score, hit, len(discharges), minutes(signal)))
+    return ScanOutcome.joined(outcomes)
+
+
 def _inside(times: np.ndarray, signal: Signal) -> np.ndarray:
     edges = np.ravel(signal.spans) / signal.sfreq
     return times[np.searchsorted(edges, times, side="right") % 2 == 1]
 
 
 def with_events(
-    evaluation: Evaluation, models: Sequence[Method], folds: Sequence[Fold]
+    evaluation: Evaluation,
+    models: Sequence[Method],
+    folds: Sequence[Fold],
+    scan: Callable[[Method, Subject], ScanOutcome | None] = scan_subject,
 ) -> Evaluation:
-    """`evaluation`, with the event scores of the test subjects who have continuous recordings."""
+    """`evaluation`, with the event scores of the test subjects who have continuous recordings.
+
+    `scan` is given each fold's model and each of its test subjects.
+    """
     settings, subjects = models[0].settings, dict(evaluation.subjects)
     pairs = [(m, s) for m, fold in zip(models, folds, strict=True) for s in fold.test]
     pairs = [(model, subject) for model, subject in pairs if subject.recordings]
     outcomes, owners = [], []
     quiet = None if settings.execution.progress and pairs else True
     for model, subject in tqdm(pairs, "scanning", unit="subject", leave=False, disable=quiet):
-        if outcome := scan_subject(model, subject):
+        if outcome := scan(model, subject):
             subjects[subject.name] = {
                 **subjects[subject.name],
                 "events": figures(outcome, settings.detect),

@@ -9,6 +9,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
+from s2ijax.config.data import RECORDING_KEYS
 from s2ijax.config.loading import Config, to_settings
 from s2ijax.config.schema import changed, update, walk
 from s2ijax.config.settings import METHOD_SECTIONS, Settings
@@ -29,8 +30,10 @@ EXPERIMENTS = {
     "study": (*_COHORT, *_METHODS, "protocols", "detect", "statistics"),
     "synthetic": ("synthetic", "cnn"),
     "mapping": (*_COHORT, *_MAPPERS, "mapping"),
-    "train": (*_COHORT, *_METHODS, "detect"),
     "sweep": (*_COHORT, "methods", *_MAPPERS, "cnn", "pooled", *_BASELINES, "sweep", "statistics"),
+    "train": (*_COHORT, *_METHODS, "detect", "tune"),
+    "pretrain": ("data.path", "data.kind", *RECORDING_KEYS, "finder", "pretrain"),
+    "tune": ("data", "tune", "evaluate", "detect", "statistics"),
     "glace": (*_COHORT, *_METHODS, "protocols", "detect", "statistics"),
     "focus": (*_FILES, "methods", "protocols", "focus"),
     "clustering": (*_FILES, "data.l_freq", "data.h_freq", "methods", "protocols", "clustering"),
@@ -49,8 +52,8 @@ def used_keys(settings: Settings) -> list[str]:
     used = [key for key, _, _ in walk(settings) if key in parts or key.split(".")[0] in parts]
     for key in changed(settings):
         if key not in used:
-            own = f"{name}.{key.rpartition('.')[2]}"
-            remedy = f"Set config.{own} instead." if own in used else "Remove it."
+            intended = f"{name}.{key.rpartition('.')[2]}"
+            remedy = f"Set config.{intended} instead." if intended in used else "Remove it."
             raise InputError(f"config.{key} has no effect on the experiment '{name}'. {remedy}")
     return used
 
@@ -61,12 +64,15 @@ def _module(name: str) -> ModuleType:
 
 
 def run(config: Config, workdir: str | Path, cohort: "Cohort | None" = None) -> dict[str, Any]:
-    """Run an experiment, or resume it, and return the content of `results.json`.
+    """Run an experiment, or resume it.
 
     Args:
         config: A config, or the name or file of one, such as `"loso:quick"`.
         workdir: The folder for results and checkpoints.
         cohort: Trials made in Python, to use in place of `config.data.path`.
+
+    Returns:
+        The content of `results.json`: the figures, by protocol and then by method.
     """
     settings = to_settings(config)
     if cohort is not None:
@@ -82,12 +88,19 @@ def run(config: Config, workdir: str | Path, cohort: "Cohort | None" = None) -> 
 
 
 def redraw(workdir: str | Path) -> Path:
-    """Make `report.html` and its figures again from a finished run's result files."""
+    """Make `report.html` and its figures again from a finished run's result files.
+
+    Args:
+        workdir: The run's folder.
+
+    Returns:
+        The path of the report.
+    """
     folder = Path(workdir).expanduser()
     if not (folder / "results.json").is_file():
         raise InputError(f"{folder} holds no results.json. Give the workdir of a finished run.")
     name = read_json(folder / "config.json")["config"]["experiment"]
-    if name not in EXPERIMENTS:
+    if name not in (*EXPERIMENTS, "evaluate"):
         raise InputError(f"{folder} holds the unknown experiment '{name}'. Upgrade s2ijax.")
     _module(name).draw(folder)
     return folder / "report.html"

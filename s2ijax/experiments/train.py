@@ -2,6 +2,7 @@
 
 import dataclasses
 import logging
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from s2ijax.config.settings import Settings, resolve
@@ -9,19 +10,23 @@ from s2ijax.data.cohort import Subject
 from s2ijax.errors import InputError
 from s2ijax.evaluation import results
 from s2ijax.evaluation.calibration import calibrate
-from s2ijax.evaluation.protocols import held_out_groups
-from s2ijax.evaluation.scan_scoring import check_scan, with_events
+from s2ijax.evaluation.event_metrics import ScanOutcome
+from s2ijax.evaluation.protocols import Fold, held_out_groups
+from s2ijax.evaluation.scan_scoring import check_scan, scan_lessons, scan_subject, with_events
 from s2ijax.evaluation.training_history import load_networks, store_networks
 from s2ijax.evaluation.trial_scoring import evaluate
 from s2ijax.experiments.workdir import Workdir
 from s2ijax.files import read_json, write_json
 from s2ijax.methods import get_method
-from s2ijax.methods.base import Job
+from s2ijax.methods.base import Job, Method
 from s2ijax.report.event_scores import event_answer, event_blocks
 from s2ijax.report.learning_curves import learning_curves
 from s2ijax.report.page import Page, PageSection, write_page
 from s2ijax.report.scores import Scores, subjects_figure, summary_table
 from s2ijax.scanning.detector import Calibration, Detector, load_model, save_detector
+from s2ijax.scanning.finder import Finder
+from s2ijax.scanning.learning import paired
+from s2ijax.scanning.learning.tuning import tuned
 
 logger = logging.getLogger(__name__)
 
@@ -34,7 +39,9 @@ def run(settings: Settings, workdir: Workdir) -> None:
         raise InputError(
             f"{folder} holds a model of {other}. Nothing was changed. Choose another --workdir."
         )
-    cohort = workdir.cohort(check=lambda own: held_out_groups(own.subjects, settings.detect.folds))
+    cohort = workdir.cohort(
+        check=lambda read: held_out_groups(read.subjects, settings.detect.folds)
+    )
     if not (folder.exists() and results.is_stored(workdir.path, PROTOCOL, name)):
         _train(name, cohort.subjects, cohort.kind, workdir)
     evaluation = results.load_evaluations(workdir.path)[PROTOCOL][name]
@@ -78,11 +85,45 @@ def _train(name: str, subjects: tuple[Subject, ...], kind: str, workdir: Workdir
         )
     if final.predict(subjects[0].scalp).ieeg is None:
         raise _no_estimate(name)
-    evaluation = with_events(evaluate(models, folds), models, folds)
-    detector = Detector(name, final, calibrate(evaluation, settings.detect), kind)
+    finder, scan = _finders(name, jobs, folds, workdir)
+    evaluation = with_events(evaluate(models, folds), models, folds, scan)
+    detector = Detector(name, final, calibrate(evaluation, settings.detect), kind, finder=finder)
     store_networks(workdir.path, PROTOCOL, workdir.trainer)
     save_detector(workdir.path / "model", detector)
     results.store(workdir.path, PROTOCOL, name, evaluation)
+
+
+def _finders(
+    name: str, jobs: Sequence[Job], folds: Sequence[Fold], workdir: Workdir
+) -> tuple[Finder | None, Callable[[Method, Subject], ScanOutcome | None]]:
+    """The finder tuned for the final model, and how a subject is scanned while held out."""
+    settings, subjects = workdir.settings, jobs[0].subjects
+    if name not in settings.tune.methods:
+        return None, scan_subject
+    if reason := paired.unsuited(subjects, settings.data):
+        logger.warning(
+            "The model gets no finder, as %s. %s will detect by itself, and may take blinks and "
+            "other artefacts for discharges.",
+            *(reason, name),
+        )
+        return None, scan_subject
+    start = load_model(settings.tune.model or None).finder
+    if not start:
+        raise InputError(f"{settings.tune.model} has no finder. Leave config.tune.model empty.")
+    lessons = {
+        subject.key: paired.lessons_of(
+            subject, settings.data.channels, settings.detect.scored_minutes
+        )
+        for subject in subjects
+    }
+    sets = {job.name: [each for s in job.subjects for each in lessons[s.key]] for job in jobs}
+    final, *others = tuned(start, sets, settings.tune, workdir.trainer, settings.seed).values()
+    unseen = {s.key: finder for finder, fold in zip(others, folds, strict=True) for s in fold.test}
+
+    def scan(_: Method, subject: Subject) -> ScanOutcome:
+        return scan_lessons(unseen[subject.key], lessons[subject.key], settings.detect.tolerance)
+
+    return final, scan
 
 
 def _page(folder: Path) -> Page:

@@ -1,4 +1,4 @@
-"""A fitted method with its calibration and threshold: what `train` saves and `detect` runs."""
+"""A trained model with its calibration and threshold: what is saved, and what `detect` runs."""
 
 import dataclasses
 import functools
@@ -6,7 +6,7 @@ import math
 import os
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from jaxtyping import Float
@@ -17,9 +17,15 @@ from s2ijax.config.schema import update, walk
 from s2ijax.config.settings import METHOD_SECTIONS, Settings
 from s2ijax.errors import InputError
 from s2ijax.methods import METHODS, get_method, model_folder
-from s2ijax.methods.base import Method
+from s2ijax.scanning.finder import Finder
+
+if TYPE_CHECKING:
+    from s2ijax.methods.base import Method
 
 TASK = "detecting discharges"
+FINDER = "finder"
+"""The name of a model that has no method."""
+SHIPPED = Path(__file__).resolve().parent.parent / "shipped"
 _SIGNAL = ("channels", "contacts", "sfreq", "l_freq", "h_freq", "n_times", "context")
 """The part of `config.data` that a model fixes. The rest describes files, and may name people."""
 _DECIMALS = 6
@@ -35,7 +41,8 @@ class Calibration:
     false_per_minute: float
     """What the threshold was chosen to allow in held-out training subjects."""
     basis: str
-    """What they were scored on: `recordings`, or `trials`, which makes the rate a rough guess."""
+    """What they were scored on: `recordings`, `backgrounds` that had no discharges of their own, or
+    `trials`, which makes the rate a rough guess."""
 
     def probability(self, score: Float[np.ndarray, " peaks"]) -> Float[np.ndarray, " peaks"]:
         # Rounded here, so that every output and every comparison has the same number.
@@ -45,6 +52,9 @@ class Calibration:
         """How the threshold was chosen, as a sentence."""
         start = f"The model's threshold, {self.threshold:.3g},"
         rate = f"{self.false_per_minute:g} false detection(s) a minute"
+        if self.basis == "backgrounds":
+            hourly = f"{60 * self.false_per_minute:g} false detection(s) an hour"
+            return f"{start} allowed at most {hourly} in held-out people without discharges."
         if self.basis == "recordings":
             return f"{start} allowed {rate} in held-out training subjects."
         return (
@@ -58,28 +68,39 @@ class Detector:
     """A trained model, as `load_model` returns it."""
 
     name: str
-    """The method's."""
-    method: Method = dataclasses.field(repr=False)
+    """The method's, or `finder`."""
+    method: "Method | None" = dataclasses.field(repr=False)
+    """What was fitted to a paired cohort's trials. It makes the estimate."""
     calibration: Calibration
     kind: str
     """What it was trained on: simulated, semi-synthetic or real data."""
-    tuned_on: tuple[str, ...] = ()
+    tuned_on: tuple[str, ...] = dataclasses.field(default=(), repr=False)
     """A digest of each recording that it was tuned on, from which no signal can be recovered."""
+    finder: Finder | None = dataclasses.field(default=None, repr=False)
+    """What detects the events. Without one, the method does."""
 
     @property
     def settings(self) -> Settings:
         """What it was trained with, and how recordings are to be read for it."""
-        return self.method.settings
+        leading = self.method or self.finder
+        assert leading, "A detector has a method, a finder or both."
+        return leading.settings
 
     @functools.cached_property
     def fingerprint(self) -> str:
         """The same for two detectors that give the same results, wherever they are stored."""
-        return model_folder.digest((repr(self.calibration).encode(), self.method.weights))[:16]
+        weights = [part.weights for part in (self.method, self.finder) if part]
+        return model_folder.digest((repr(self.calibration).encode(), weights))[:16]
 
     def configured(self, changes: Mapping[str, Any]) -> Self:
         """The same detector, with changes to the settings that describe recordings or outputs."""
-        method = dataclasses.replace(self.method, settings=update(self.settings, changes))
-        return dataclasses.replace(self, method=method)
+        parts: dict[str, Any] = {"method": self.method, "finder": self.finder}
+        changed = {
+            name: dataclasses.replace(part, settings=update(part.settings, changes))
+            for name, part in parts.items()
+            if part
+        }
+        return dataclasses.replace(self, **changed)
 
     def origin(self) -> str:
         return f"s2ijax {self.name}, trained on {self.kind} data"
@@ -87,25 +108,40 @@ class Detector:
 
 def save_detector(path: Path, detector: Detector) -> None:
     """Write a model folder. Defaults are stored too, so that a later release may change them."""
-    sections = ("seed", "detect", *(detector.method.sections or METHOD_SECTIONS))
+    method, finder = detector.method, detector.finder
+    sections = ("seed", "detect", *((method.sections or METHOD_SECTIONS) if method else ()))
     config = {
         key: value
-        for key, value, rule in walk(detector.method.settings)
+        for key, value, rule in walk(detector.settings)
         if key.removeprefix("data.") in _SIGNAL or (key.split(".")[0] in sections and not rule.free)
     }
+    if finder:
+        config |= {key: value for key, value, _ in walk(finder.settings.finder, "finder.")}
     description = {
         "method": detector.name,
         "kind": detector.kind,
-        "subjects": len(detector.method.subjects),
+        "subjects": len(method.subjects) if method else 0,
         "calibration": dataclasses.asdict(detector.calibration),
+        "tuned_on": detector.tuned_on,
         "config": config,
     }
-    model_folder.save_model(path, TASK, description, detector.method.weights)
+    weights = (part.weights if part else None for part in (method, finder))
+    model_folder.save_model(path, TASK, description, *weights)
 
 
-def load_model(path: str | os.PathLike[str]) -> Detector:
-    """Open the `model/` folder that `configs/train.py` wrote."""
-    folder = Path(path).expanduser()
+def load_model(path: str | os.PathLike[str] | None = None) -> Detector:
+    """Open a model.
+
+    Args:
+        path: The `model/` folder of a `train`, `tune` or `pretrain` run. None: the shipped model.
+
+    Returns:
+        The model, for `detect`, `scan` and `evaluate`.
+
+    >>> load_model().kind
+    'semi-synthetic'
+    """
+    folder = SHIPPED if path is None else Path(path).expanduser()
     description, weights = model_folder.load_model(folder, TASK)
     try:
         return _detector(folder, description, weights)
@@ -117,7 +153,8 @@ def load_model(path: str | os.PathLike[str]) -> Detector:
 
 def _detector(folder: Path, description: dict[str, Any], weights: dict[str, Any]) -> Detector:
     name, kind, config = (description[key] for key in ("method", "kind", "config"))
-    if name not in METHODS:
+    finder_alone = name == FINDER and "finder" in description and not weights
+    if name not in METHODS and not finder_alone:
         raise InputError(
             f"{folder} holds the unknown method '{name}'. Upgrade s2ijax or, if the method is "
             "your own, call s2ijax.register_method first."
@@ -132,12 +169,16 @@ def _detector(folder: Path, description: dict[str, Any], weights: dict[str, Any]
     except InputError as error:
         raise _damaged(folder, str(error).rstrip(".")) from error
     stored = description["calibration"]
-    own = Calibration(**{f.name: stored[f.name] for f in dataclasses.fields(Calibration)})
-    finite = math.isfinite(own.slope + own.intercept + own.false_per_minute)
-    if not (finite and own.slope > 0 and 0 <= own.threshold <= 1 and kind in KINDS):
+    line = Calibration(**{f.name: stored[f.name] for f in dataclasses.fields(Calibration)})
+    finite = math.isfinite(line.slope + line.intercept + line.false_per_minute)
+    if not (finite and line.slope > 0 and 0 <= line.threshold <= 1 and kind in KINDS):
         raise _damaged(folder, "its calibration or its kind of data is impossible")
     subjects = tuple(f"subject-{i + 1}" for i in range(description["subjects"]))
-    return Detector(name, get_method(name)(settings, weights, subjects), own, kind)
+    method = None if finder_alone else get_method(name)(settings, weights, subjects)
+    finder = None
+    if "finder" in description:
+        finder = Finder(settings, model_folder.load_finder(folder, description))
+    return Detector(name, method, line, kind, tuple(description.get("tuned_on", ())), finder)
 
 
 def _damaged(folder: Path, cause: str) -> InputError:

@@ -88,6 +88,8 @@ class Findings:
     """The scalp as it was opened: its channels, rate, band, start time, notes and source."""
     signal: Signal
     """The scanned spans of `stream`. Reading this does not decode the recording again."""
+    spread: Signal | None = None
+    """The half-width in µV of the estimate's 90% interval, if the model gives one."""
 
     @property
     def judged_minutes(self) -> float:

@@ -45,17 +45,15 @@ def group(
     return cluster
 
 
-def peak_map(values: Float[np.ndarray, "channels time"], at: int, sfreq: float) -> np.ndarray:
+def peak_maps(
+    values: Float[np.ndarray, "channels time"], at: Int[np.ndarray, " peaks"], sfreq: float
+) -> Float[np.ndarray, "peaks channels"]:
     """Each channel's height over the line between its flanks, at the highest sample near `at`."""
-    reach, flank, last = (
-        round(_PEAK_SECONDS * sfreq),
-        round(_FLANK_SECONDS * sfreq),
-        len(values.T) - 1,
-    )
-    near = np.arange(at - reach, at + reach + 1)
-    peak, before, after = (values[:, np.clip(near + lag, 0, last)] for lag in (0, -flank, flank))
+    reach, flank = round(_PEAK_SECONDS * sfreq), round(_FLANK_SECONDS * sfreq)
+    near, last = at[:, None] + np.arange(-reach, reach + 1), values.shape[1] - 1
+    peak, before, after = (values.T[np.clip(near + lag, 0, last)] for lag in (0, -flank, flank))
     heights = peak - (before + after) / 2
-    return heights[:, np.argmax(np.abs(heights).max(axis=0))]
+    return heights[np.arange(len(at)), np.abs(heights).max(axis=2).argmax(axis=1)]
 
 
 def largest(

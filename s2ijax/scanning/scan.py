@@ -1,24 +1,46 @@
-"""One detector over one recording: its events, its verdict and its intracranial estimate."""
+"""One detector over one recording: its events, its verdict and its intracranial estimate.
+
+The finder detects the events and estimates the foramen ovale contacts. A model that was trained on
+a paired cohort has a method too, which then makes the estimate, for that cohort's own contacts. A
+model that has only a method does both with it, window by window.
+"""
 
 import dataclasses
 import logging
-from typing import Self
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
+from jaxtyping import Float
 
+from s2ijax.config.data import CONTACTS, Data
+from s2ijax.config.finder import ELECTRODES, ORIGINS, SFREQ
 from s2ijax.data.cohort import Signal
 from s2ijax.data.io.open_file import Readable
 from s2ijax.data.io.raw_source import first_sample
 from s2ijax.data.preprocessing.filtered_stream import Stream
 from s2ijax.data.preprocessing.montage import open_scalp
-from s2ijax.data.preprocessing.tiling import minutes
+from s2ijax.data.preprocessing.tiling import excerpt, minutes
 from s2ijax.errors import InputError
-from s2ijax.scanning import foci, verdict
+from s2ijax.scanning import first_pass, foci, verdict
 from s2ijax.scanning.detector import Detector
-from s2ijax.scanning.findings import Candidates, Findings
-from s2ijax.scanning.windows import SIDES, Scanner, Sink, scannable
+from s2ijax.scanning.finder import Finder, clusters, finder_data
+from s2ijax.scanning.findings import Candidates, Findings, SetAside
+from s2ijax.scanning.spool import Spool
+
+if TYPE_CHECKING:
+    from s2ijax.scanning.windows import Peaks, Scanner
 
 logger = logging.getLogger(__name__)
+
+Sink = Callable[[int, Float[np.ndarray, "contacts time"]], object]
+"""Takes the first sample and the values of each stretch of pseudo-intracranial EEG, in order."""
+
+_USUAL_ESTIMATE = 1000.0
+"""About the largest discharge, in µV, that the finder expects at a contact."""
+_TEMPORAL = ("F7", "T3", "T5", "F8", "T4", "T6")
+_FADE = 0.1
+"""The seconds over which an estimate fades out and in."""
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -30,26 +52,26 @@ class Scan:
     """The scalp at the rate of the estimate."""
     signal: Signal
     """The part of `stream` that can be scanned, and so has an estimate."""
-    scanner: Scanner
+    searched: Stream
+    """The scalp that events are looked for in."""
+    scanner: "Scanner | None"
+    """The detector's method, if it has one, adapted to the recording."""
 
     @classmethod
     def open(cls, detector: Detector, recording: Readable) -> Self:
         """Open a file or an MNE Raw, as `detector.settings.data` describes it."""
-        settings = detector.settings
-        stream = open_scalp(recording, settings.data)
-        signal = scannable(stream, settings)
-        if not signal.spans:
-            raise InputError(
-                f"{stream.source.name} has no unbroken stretch longer than the model's window of "
-                f"{settings.data.n_times / stream.sfreq:.3g} s. Give a longer recording."
-            )
-        if minutes(signal) < verdict.LEAST_MINUTES:
-            source = stream.source.noting(
-                f"{60 * minutes(signal):.3g} s is little to adapt to, so probabilities are rough."
-            )
-            logger.warning("%s", source.notes[-1])
-            stream = dataclasses.replace(stream, source=source)
-        return cls(detector, stream, signal, Scanner.adapted(detector.method, signal))
+        data, method = detector.settings.data, detector.method
+        stream = searched = _noted(open_scalp(recording, data))
+        if detector.finder and finder_data(data) != data:
+            searched = _noted(_opened_quietly(recording, finder_data(data)), warn=False)
+        if detector.finder:
+            signal = _long_enough(searched, first_pass.SHORTEST)
+        if not method:
+            return cls(detector, stream, signal, searched, None)
+        from s2ijax.scanning.windows import Scanner, shortest  # the shipped model needs none of it
+
+        signal = _long_enough(stream, shortest(method.settings))
+        return cls(detector, stream, signal, searched, Scanner.adapted(method, signal))
 
     @property
     def length(self) -> int:
@@ -59,44 +81,135 @@ class Scan:
     @property
     def largest(self) -> float:
         """About the largest value that the estimate will take, in µV."""
-        return self.scanner.largest
+        return self.scanner.largest if self.scanner else _USUAL_ESTIMATE
 
     def run(self, sink: Sink | None = None) -> Findings:
         """Scan the recording. `sink` is handed each stretch of the estimate, in time order."""
+        if not self.scanner:
+            assert self.detector.finder
+            return self._found(self.detector.finder, sink)
+        found = self._found(self.detector.finder, None) if self.detector.finder else None
+        if found and not sink:
+            return found
+        contacts = len(self.detector.settings.data.contacts)
+        spread = Spool(contacts, self.signal.sfreq, self.signal.spans)
+        gain = _estimate_gain(found, self.detector, self.signal.sfreq)
+
+        def divide(start: int, values: np.ndarray) -> None:
+            if len(values) > contacts:
+                spread.write(start, values[contacts:])
+            if sink:
+                sink(start, values[:contacts] * gain(start, values.shape[1]))
+
+        peaks = self.scanner.scan(self.signal, divide if sink else None)
+        findings = found or self._from_windows(peaks)
+        return dataclasses.replace(findings, spread=spread if spread.written else None)
+
+    def _found(self, finder: Finder, sink: Sink | None) -> Findings:
+        signal = _long_enough(self.searched, first_pass.SHORTEST)
+        spool = Spool(len(ELECTRODES), SFREQ, signal.spans)
+
+        def keep(seen: first_pass.Seen) -> None:
+            spool.write(seen.start, seen.scalp)
+            if sink:
+                sink(seen.start, seen.estimate)
+
+        sightings, set_aside = finder.sight(signal, keep)
+        score = finder.revised(sightings, signal.spans)
+        depth, side = np.array(ORIGINS)[sightings.origin.argmax(axis=1)].T
+        described = (sightings.sample, score, side, sightings.heights, depth)
+        return self._findings(spool, described, clusters(sightings, score), finder.judge, set_aside)
+
+    def _from_windows(self, peaks: "Peaks") -> Findings:
         calibration, signal = self.detector.calibration, self.signal
-        peaks = self.scanner.scan(signal, sink)
         reach = self.detector.settings.data.n_times // 2
-        maps = [
-            foci.peak_map(signal.read(s - reach, s + reach), reach, signal.sfreq)
-            for s in peaks.sample.tolist()
-        ]
-        electrode, amplitude = foci.largest(
-            np.reshape(maps, (-1, len(self.stream.ch_names))), self.stream.ch_names
-        )
-        candidates = Candidates(
-            (peaks.sample / signal.sfreq).round(6),
-            peaks.score,
-            calibration.probability(peaks.score),
-            np.array([SIDES[side] for side in peaks.side.tolist()]),
-            electrode,
-            amplitude,
-            np.full(len(peaks.score), "n/a"),
-            np.zeros(len(peaks.score), int),
-        )
+        heights = np.zeros((len(peaks.sample), len(self.stream.ch_names)))
+        for row, at in enumerate(peaks.sample.tolist()):
+            around = signal.read(at - reach, at + reach + 1)
+            heights[row] = foci.peak_maps(around, np.array([reach]), signal.sfreq)[0]
 
         def judge(scores: np.ndarray, judged_minutes: float) -> float:
             count = int(np.sum(calibration.probability(scores) >= calibration.threshold))
             return verdict.count_log_odds(count, judged_minutes, calibration.false_per_minute)
 
-        cluster = foci.group(np.eye(3)[peaks.side], candidates.probability)
-        total = minutes(signal)
-        candidates, finding = verdict.judged(
-            candidates,
-            cluster,
-            judge,
-            calibration.threshold,
-            signal,
-            self.stream.ch_names,
-            (total, total),
+        side = np.array(["n/a", "right", "left"])[peaks.side]
+        described = (peaks.sample, peaks.score, side, heights, np.full(len(side), "n/a"))
+        cluster = foci.group(np.eye(3)[peaks.side], calibration.probability(peaks.score))
+        return self._findings(signal, described, cluster, judge, [])
+
+    def _findings(
+        self,
+        signal: Signal,
+        described: tuple[np.ndarray, ...],
+        cluster: np.ndarray,
+        judge: verdict.Judge,
+        set_aside: list[SetAside],
+    ) -> Findings:
+        sample, score, side, heights, depth = described
+        calibration, names = self.detector.calibration, self.searched.ch_names
+        onset, probability = (sample / signal.sfreq).round(6), calibration.probability(score)
+        candidates = Candidates(
+            onset, score, probability, side, *foci.largest(heights, names), depth, cluster
         )
-        return Findings(candidates, finding, (), total, self.stream, signal)
+        scanned = minutes(signal)
+        clean = scanned - sum(each.duration for each in set_aside if not each.channel) / 60
+        candidates, finding = verdict.judged(
+            candidates, judge, calibration.threshold, signal, names, (clean, scanned)
+        )
+        return Findings(candidates, finding, (*set_aside,), scanned, self.searched, signal)
+
+
+def _long_enough(stream: Stream, shortest: int) -> Signal:
+    signal = excerpt(stream, np.inf, shortest)
+    if not signal.spans:
+        raise InputError(
+            f"{stream.source.name} has no unbroken stretch longer than the model's window of "
+            f"{shortest / stream.sfreq:.3g} s. Give a longer recording."
+        )
+    return signal
+
+
+def _noted(stream: Stream, warn: bool = True) -> Stream:
+    if minutes(stream) >= verdict.LEAST_MINUTES:
+        return stream
+    note = f"{60 * minutes(stream):.3g} s is little to adapt to, so the probabilities are rough."
+    source = stream.source.noting(note)
+    if warn:
+        logger.warning("%s", source.notes[-1])
+    return dataclasses.replace(stream, source=source)
+
+
+def _opened_quietly(recording: Readable, data: Data) -> Stream:
+    """`open_scalp` for a recording whose warnings have been given already."""
+    reader = logging.getLogger(open_scalp.__module__)
+    level = reader.level
+    reader.setLevel(logging.ERROR)
+    try:
+        return open_scalp(recording, data)
+    finally:
+        reader.setLevel(level)
+
+
+def _estimate_gain(
+    found: Findings | None, detector: Detector, sfreq: float
+) -> Callable[[int, int], np.ndarray]:
+    """A gain for each sample, which silences a method's estimate where it would mislead.
+
+    A method has seen only discharges that reach its contacts, so it takes any other for one of
+    those. Foramen ovale contacts do not see a focus outside the temporal lobes.
+    """
+    silent = np.zeros((0, 2))
+    if found:
+        events = found.candidates
+        far = (events.probability >= detector.calibration.threshold) & (events.depth == "cortical")
+        far &= ~np.isin(events.electrode, _TEMPORAL) & (detector.settings.data.contacts == CONTACTS)
+        lost = [(s.onset, s.onset + s.duration) for s in found.set_aside if not s.channel]
+        silent = np.vstack([events.onset[far, None] + (-0.15, 0.35), np.reshape(lost, (-1, 2))])
+
+    def gain(start: int, length: int) -> np.ndarray:
+        time = (start + np.arange(length)) / sfreq
+        near = silent[(silent[:, 1] > time[0] - _FADE) & (silent[:, 0] < time[-1] + _FADE)]
+        outside = np.maximum(near[:, :1] - time, time - near[:, 1:]).min(axis=0, initial=_FADE)
+        return np.clip(outside / _FADE, 0, 1).astype(np.float32)
+
+    return gain

@@ -1,5 +1,7 @@
-"""A filtered signal kept on disk as it is scanned, so that a recording is decoded only once."""
+"""A filtered signal kept as it is scanned, so that a recording is decoded only once."""
 
+import bisect
+import dataclasses
 import tempfile
 import threading
 import weakref
@@ -12,11 +14,26 @@ from s2ijax.data.cohort import Spans
 _LARGEST = float(np.finfo(np.float16).max)
 
 
+@dataclasses.dataclass(frozen=True, eq=False)
+class InMemory:
+    """A `Signal` that has an array for each span."""
+
+    sfreq: float
+    spans: Spans
+    values: list[np.ndarray]
+
+    def read(self, start: int, stop: int) -> Float[np.ndarray, "channels time"]:
+        index = bisect.bisect_right(self.spans, start, key=lambda span: span[0]) - 1
+        origin = self.spans[index][0]
+        return self.values[index][:, start - origin : stop - origin]
+
+
 class Spool:
     """A `Signal` in a temporary file, as float16: three significant digits, and 18 MB an hour."""
 
     def __init__(self, channels: int, sfreq: float, spans: Spans) -> None:
         self.sfreq, self.spans, self._channels = sfreq, spans, channels
+        self.written = False
         self._file, self._lock = tempfile.TemporaryFile(), threading.Lock()  # noqa: SIM115
         weakref.finalize(self, self._file.close)
 
@@ -26,6 +43,7 @@ class Spool:
         with self._lock:
             self._file.seek(2 * self._channels * start)
             self._file.write(stored.data)
+        self.written = True
 
     def read(self, start: int, stop: int) -> Float[np.ndarray, "channels time"]:
         """Samples [start, stop). Any that were never written are zero."""

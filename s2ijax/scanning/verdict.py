@@ -35,7 +35,6 @@ def count_log_odds(count: int, minutes: float, false_per_minute: float) -> float
 
 def judged(
     candidates: Candidates,
-    cluster: np.ndarray,
     judge: Judge,
     threshold: float,
     signal: Signal,
@@ -45,8 +44,7 @@ def judged(
     """Weigh each cluster, and describe those that hold a detection.
 
     Args:
-        candidates: Every candidate. Their `focus` is not read.
-        cluster: What `foci.group` gave for them.
+        candidates: Every candidate. Their `focus` holds what `foci.group` gave.
         judge: Weighs one cluster against recordings without discharges.
         threshold: The model's own, above which a candidate counts towards a focus.
         signal: What was scanned, to average the detections from.
@@ -56,7 +54,7 @@ def judged(
     Returns:
         The candidates with their foci's numbers, and the verdict.
     """
-    clean, scanned = minutes
+    (clean, scanned), cluster = minutes, candidates.focus
     clusters = [cluster == number for number in range(1, cluster.max(initial=0) + 1)]
     odds = [judge(candidates.score[members], clean) for members in clusters]
     ranked = sorted(zip(map(float, expit(odds)), clusters, strict=True), key=lambda pair: -pair[0])
@@ -67,8 +65,8 @@ def judged(
             mean, noise = foci.average(
                 signal, np.rint(candidates.onset[events] * signal.sfreq).astype(int)
             )
-            heights = foci.peak_map(mean, mean.shape[1] // 2, signal.sfreq)
-            (electrode,), (amplitude,) = foci.largest(heights[None], ch_names)
+            heights = foci.peak_maps(mean, np.array([mean.shape[1] // 2]), signal.sfreq)
+            (electrode,), (amplitude,) = foci.largest(heights, ch_names)
             weight, count = candidates.probability * members, int(events.sum())
             side, depth = (_vote(labels, weight) for labels in (candidates.side, candidates.depth))
             rate = 60 * count / clean

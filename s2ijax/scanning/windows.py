@@ -4,28 +4,25 @@ One window in every `detect.stride` is scored first, and those windows give the 
 are scored only beside a promising one, which is where every peak that matters lies.
 """
 
-import collections
 import dataclasses
 import functools
 import math
-import os
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections.abc import Callable
 from typing import Any, Self
 
 import numpy as np
 from jaxtyping import Float, Int
 from scipy.signal import find_peaks
 from scipy.special import logit
-from threadpoolctl import threadpool_limits
 
 from s2ijax.config.settings import Settings
 from s2ijax.data.cohort import Signal, Windows
 from s2ijax.data.preprocessing.filtered_stream import cut_windows
 from s2ijax.data.preprocessing.tiling import Stitcher, excerpt, grid, held, minutes, spread, tile
 from s2ijax.errors import InputError
-from s2ijax.features.mirror import contact_partners
+from s2ijax.features.mirror import contact_sides
 from s2ijax.methods.base import Method, Predictor
+from s2ijax.scanning.parallel import in_order
 
 SURVEY = 1500
 """The windows that a model takes its label-free statistics from."""
@@ -34,10 +31,9 @@ CANDIDATES, CANDIDATES_PER_MINUTE = 1000, 60
 SIDES = {-1: "left", 0: "n/a", 1: "right"}
 _FLAT = 0.1
 """In µV. A window this quiet is a pause in the recording, and says nothing of the person."""
-_WORKERS = min(os.cpu_count() or 1, 4)
 
-Sink = Callable[[int, Float[np.ndarray, "contacts time"]], object]
-"""Takes the first sample and the values of each stretch of pseudo-intracranial EEG, in order."""
+Sink = Callable[[int, Float[np.ndarray, "rows time"]], object]
+"""Takes each stretch's first sample and values, in order: the estimate, over its spread if any."""
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -51,9 +47,14 @@ class Peaks:
     """A key of `SIDES`."""
 
 
+def shortest(settings: Settings) -> int:
+    """The samples of the shortest span that holds a window wherever the grid falls."""
+    return settings.data.n_times + settings.detect.step - 1
+
+
 def scannable(signal: Signal, settings: Settings, most_minutes: float = math.inf) -> Signal:
-    """The spans that hold a window wherever the grid falls, or an evenly spread part of them."""
-    return excerpt(signal, most_minutes, settings.data.n_times + settings.detect.step - 1)
+    """The spans that are long enough, or an evenly spread part of them."""
+    return excerpt(signal, most_minutes, shortest(settings))
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -95,13 +96,11 @@ class Scanner:
 
     def scan(self, signal: Signal, sink: Sink | None = None) -> Peaks:
         """Find the peaks of a `scannable` signal. No window and no peak crosses a gap."""
-        # Chunks side by side use the cores far better than each small product split over them.
-        with threadpool_limits(1, "blas"), ThreadPoolExecutor(_WORKERS) as pool:
-            found = [self._scan_span(signal, span, sink, pool) for span in signal.spans]
+        found = [self._scan_span(signal, span, sink) for span in signal.spans]
         return Peaks(*map(np.concatenate, zip(*found, strict=True)))
 
     def _scan_span(
-        self, signal: Signal, span: tuple[int, int], sink: Sink | None, pool: ThreadPoolExecutor
+        self, signal: Signal, span: tuple[int, int], sink: Sink | None
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         data, detect = self.settings.data, self.settings.detect
         first, fitting = (grid(span, data.n_times, hop) for hop in (detect.step, detect.hop))
@@ -115,7 +114,7 @@ class Scanner:
         scoring = functools.partial(self._score, fitting=fitting)
         score, side = np.empty(len(centres)), np.empty(len(centres), np.int8)
         stitcher = Stitcher(data.n_times, detect.step)
-        for index, (scores, sides, ieeg) in enumerate(_in_order(pool, scoring, chunks)):
+        for index, (scores, sides, ieeg) in enumerate(in_order(scoring, chunks)):
             rows = slice(index * size, (index + 1) * size)
             score[rows], side[rows] = scores, sides
             if sink and ieeg is not None:
@@ -154,19 +153,10 @@ class Scanner:
         side = np.zeros(len(windows), int)
         if prediction.ieeg is not None:
             side = stronger_side(prediction.ieeg, contact_sides(self.settings.data.contacts))
-        return log_odds(prediction.probability), side, prediction.ieeg
-
-
-def _in_order(
-    pool: ThreadPoolExecutor, function: Callable[[Windows], Any], chunks: Iterable[Windows]
-) -> Iterator[Any]:
-    """Like `pool.map`, which would first read every chunk into memory."""
-    pending: collections.deque[Future[Any]] = collections.deque()
-    for chunk in chunks:
-        pending.append(pool.submit(function, chunk))
-        if len(pending) > _WORKERS:
-            yield pending.popleft().result()
-    yield from (future.result() for future in pending)
+        rows = prediction.ieeg
+        if rows is not None and prediction.spread is not None:
+            rows = np.concatenate([rows, prediction.spread], axis=1)
+        return log_odds(prediction.probability), side, rows
 
 
 def log_odds(probability: Float[np.ndarray, " n"]) -> Float[np.ndarray, " n"]:
@@ -179,19 +169,6 @@ def _vertex(score: np.ndarray, at: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     rise, fall = score[at] - score[at - 1], score[at] - score[at + 1]
     shift = (rise - fall) / np.maximum(2 * (rise + fall), 1e-12)
     return at + shift, score[at] + shift * (rise - fall) / 4
-
-
-def contact_sides(contacts: Sequence[str]) -> Int[np.ndarray, " contacts"]:
-    """A key of `SIDES` for each slot.
-
-    It is the L or R by which a name differs from its opposite's, or else the one that starts it.
-    """
-    names, sides = [name.upper() for name in contacts], []
-    for name, partner in zip(names, contact_partners(contacts), strict=True):
-        if partner >= 0:
-            name = next(a for a, b in zip(name, names[partner], strict=True) if a != b)
-        sides.append({"L": -1, "R": 1}.get(name[:1], 0))
-    return np.array(sides)
 
 
 def stronger_side(

@@ -12,6 +12,7 @@ from jaxtyping import Int
 from s2ijax.data.cohort import Signal
 from s2ijax.data.io.edf_writer import estimate_labels
 from s2ijax.data.preprocessing.tiling import gaps
+from s2ijax.features.mirror import contact_sides
 from s2ijax.report.html import TEMPLATES
 from s2ijax.report.scan import traces
 from s2ijax.report.scan.events_tsv import Detections
@@ -19,7 +20,6 @@ from s2ijax.report.scan.montages import head_map, montages
 from s2ijax.report.scan.summary import CAUTIONS, headline, lasting, rounded, summary
 from s2ijax.report.scan.traces import Track
 from s2ijax.scanning.findings import Findings
-from s2ijax.scanning.windows import contact_sides
 
 _SIDES = {-1: "left", 0: "n/a", 1: "right"}
 _SPARE = 100

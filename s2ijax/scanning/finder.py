@@ -1,0 +1,110 @@
+"""The finder: two networks that detect discharges in continuous scalp EEG, and weigh each focus."""
+
+import dataclasses
+import functools
+from collections.abc import Callable
+from typing import Any, Self
+
+import jax
+import numpy as np
+from jaxtyping import Float, Int
+from scipy.special import expit
+
+from s2ijax.config.data import Data
+from s2ijax.config.finder import BAND, ELECTRODES, SFREQ
+from s2ijax.config.settings import Settings
+from s2ijax.data.cohort import Signal, Spans
+from s2ijax.models.finder import FinderNetwork
+from s2ijax.scanning import first_pass, foci, second_pass
+from s2ijax.scanning.findings import SetAside
+from s2ijax.scanning.first_pass import Seen, Sightings
+from s2ijax.scanning.parallel import in_order
+from s2ijax.training import devices
+
+_EVIDENCE_LEVELS = np.array([-1.0, 2.0, 5.0])
+"""A focus is weighed by its rates of candidates above about these log-odds."""
+
+
+def finder_data(data: Data) -> Data:
+    """`data` with the electrodes, rate and band that the finder reads."""
+    return dataclasses.replace(
+        data, channels=ELECTRODES, sfreq=SFREQ, l_freq=BAND[0], h_freq=BAND[1]
+    )
+
+
+def evidence(scores: Float[np.ndarray, " members"], minutes: float) -> Float[np.ndarray, " levels"]:
+    """The log rates of a cluster's faint, clear and unmistakable candidates.
+
+    They are rates and not counts, so a long recording gains nothing from its length.
+    """
+    counts = expit(scores[:, None] - _EVIDENCE_LEVELS).sum(axis=0)
+    return np.log(counts / (minutes + 1) + 1e-4 * np.exp(-_EVIDENCE_LEVELS))
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Finder:
+    """A trained finder."""
+
+    settings: Settings
+    weights: dict[str, Any]
+    """`network`, `repetition`, and in `verdict` the weights of `evidence` and an intercept."""
+
+    def network(self, precision: str = "float32") -> FinderNetwork:
+        shape = self.settings.finder
+        return FinderNetwork(shape.patterns, shape.maps, shape.dilations, precision)
+
+    def having(self, **weights: Any) -> Self:
+        """The same finder, with some of its weights replaced."""
+        return dataclasses.replace(self, weights=self.weights | weights)
+
+    def sight(
+        self, signal: Signal, each_block: Callable[[Seen], object] | None = None
+    ) -> tuple[Sightings, list[SetAside]]:
+        """Run the first network along a signal that `finder_data` describes.
+
+        Args:
+            signal: One whose spans each have at least `first_pass.SHORTEST` samples.
+            each_block: Is handed each block's results, in time order.
+
+        Returns:
+            The candidates, each judged alone, and what was too noisy to judge.
+        """
+        devices.use_compilation_cache()
+        variables = jax.device_put(self.weights["network"])
+        look = functools.partial(first_pass.look, self.network(), variables)
+        parts, set_aside = [], []
+        for seen in in_order(look, first_pass.blocks(signal)):
+            parts.append(seen.sightings)
+            set_aside += seen.set_aside
+            if each_block:
+                each_block(seen)
+        return first_pass.joined(parts), _merged(set_aside)
+
+    def revised(self, sightings: Sightings, spans: Spans) -> Float[np.ndarray, " candidates"]:
+        """The candidates' log-odds after adapting to the recording."""
+        variables = jax.device_put(self.weights["repetition"])
+        return second_pass.revised(variables, sightings, spans)
+
+    def judge(self, scores: Float[np.ndarray, " members"], minutes: float) -> float:
+        """The log-odds that a cluster with these revised scores is a focus."""
+        return float(np.append(evidence(scores, minutes), 1) @ self.weights["verdict"])
+
+
+def clusters(sightings: Sightings, score: np.ndarray) -> Int[np.ndarray, " candidates"]:
+    """`foci.group` by the origin, field and shape that the network read in each candidate."""
+    field, shape = np.split(sightings.appearance, [len(ELECTRODES)], axis=1)
+    field = field / (np.linalg.norm(field, axis=1, keepdims=True) + 0.05)
+    vectors = np.hstack([field, 0.5 * shape, 0.7 * np.sqrt(sightings.origin)])
+    return foci.group(vectors / np.linalg.norm(vectors, axis=1, keepdims=True), expit(score))
+
+
+def _merged(stretches: list[SetAside]) -> list[SetAside]:
+    """Stretches of one channel that touch, as one."""
+    merged: list[SetAside] = []
+    for stretch in sorted(stretches, key=lambda each: (each.channel, each.onset)):
+        last = merged[-1] if merged else None
+        if last and (last.channel, last.onset + last.duration) == (stretch.channel, stretch.onset):
+            merged[-1] = dataclasses.replace(last, duration=last.duration + stretch.duration)
+        else:
+            merged.append(stretch)
+    return sorted(merged, key=lambda each: each.onset)

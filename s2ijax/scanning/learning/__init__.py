@@ -1,0 +1,1 @@
+"""How the finder is trained from nothing, and tuned on a user's recordings."""

@@ -1,0 +1,186 @@
+"""Tuning a finder on marked recordings.
+
+The user's own signal is shown with its marks. Simulated discharges and artefacts are added to it,
+and simulated episodes are mixed in, so that the finder keeps what it knew.
+"""
+
+import dataclasses
+import itertools
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+from jaxtyping import Float
+
+from s2ijax.config.finder import ELECTRODES, SFREQ
+from s2ijax.config.tune import Tune
+from s2ijax.data.cohort import Signal, Spans
+from s2ijax.data.planting import backgrounds, discharges, episodes, fields, waves
+from s2ijax.data.planting.discharges import Generator
+from s2ijax.data.preprocessing.filtered_stream import cut_windows
+from s2ijax.data.preprocessing.tiling import spread
+from s2ijax.methods.arrays import generator, stack_rows
+from s2ijax.models.finder import STRIDE
+from s2ijax.scanning.finder import Finder
+from s2ijax.scanning.learning import material
+from s2ijax.scanning.learning.material import EPISODE, PIECE, STEPS, UNKNOWN, Pieces
+from s2ijax.scanning.learning.pretraining import imagined_pieces
+from s2ijax.scanning.learning.task import FinderTask, Material, hard_negatives
+from s2ijax.training.loop import Member, Trainer
+from s2ijax.training.task import pad_rows
+
+_REHEARSED = 0.25
+"""The share of the material that is wholly simulated."""
+_REJECTED_SECONDS = 0.2
+_LEAST_FOR_TEMPLATE = 8
+
+Times = Float[np.ndarray, " events"]
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Lesson:
+    """What is known of one recording, or of a part of one. Times are in seconds."""
+
+    name: str
+    """Identifies it. Sets that share a name share the material made from it."""
+    signal: Signal
+    """As `finder_data` describes it. Only its spans are used."""
+    discharges: Times
+    """Their peaks."""
+    rejected: Times = dataclasses.field(default_factory=lambda: np.zeros(0))
+    """Detections that are known to be false."""
+    known: Spans | None = None
+    """The samples in which whatever is not marked is no discharge. None: all of them."""
+
+
+def tuned(
+    finder: Finder, sets: Mapping[str, Sequence[Lesson]], recipe: Tune, trainer: Trainer, seed: int
+) -> dict[str, Finder]:
+    """One copy of `finder` for each named set of lessons. They train side by side.
+
+    Args:
+        finder: What to start from. Only its first network changes.
+        sets: The lessons of each copy, such as those of all people but one.
+        recipe: The amount of material, and the steps.
+        trainer: Runs and stores the training.
+        seed: Seeds the material and the batches.
+
+    Returns:
+        Each set's finder. It keeps the starting weights if no round validated better.
+    """
+    lessons = {lesson.name: lesson for each in sets.values() for lesson in each}
+    count = material.piece_count(recipe.hours)
+    each_lesson = max(round(count * (1 - _REHEARSED) / len(lessons)), 4)
+    rng = generator(seed, "rehearsal")
+    simulated = [backgrounds.simulated(rng, 2 * EPISODE) for _ in range(12)]
+    rehearsal = imagined_pieces(rng, simulated)
+
+    def made(purpose: str, share: float) -> tuple[Pieces, list[np.ndarray]]:
+        parts = {"": material.collected(rehearsal, max(round(share * _REHEARSED * count), 2))}
+        for name, lesson in lessons.items():
+            source = _lesson_pieces(generator(seed, purpose, name), lesson)
+            parts[name] = material.collected(source, max(round(share * each_lesson), 2))
+        _, rows = stack_rows({name: part.label for name, part in parts.items()})
+        names = (["", *(lesson.name for lesson in each)] for each in sets.values())
+        whole = Pieces(*map(np.concatenate, zip(*parts.values(), strict=True)))
+        return whole, [np.concatenate([rows[name] for name in each]) for each in names]
+
+    (training, rows), (validation, checked) = (
+        made("training", 1),
+        made("validation", recipe.validation),
+    )
+    network, start = finder.network(recipe.precision), finder.weights["network"]
+    # A marked discharge is as much worth repeating as a false detection.
+    marked = np.flatnonzero((training.label == 1) & (training.targets[..., 1] == 0))
+    false = hard_negatives(network, start, training, max(len(training.label) // 3, 1))
+    hard = np.append(false, marked[spread(len(marked), len(false))])
+    hard_rows = [hard[np.isin(hard // STEPS, each)] for each in rows]
+    hard_rows = [
+        steps if len(steps) else each * STEPS for steps, each in zip(hard_rows, rows, strict=True)
+    ]
+    padded = zip(sets, pad_rows(rows), pad_rows(hard_rows), pad_rows(checked), strict=True)
+    members = [Member(name, FinderTask(recipe, network, start, *r), seed) for name, *r in padded]
+    fitted = trainer.fit("tune", members, Material(training, validation))
+    return {name: finder.having(network=f.variables) for name, f in zip(sets, fitted, strict=True)}
+
+
+def _lesson_pieces(rng: np.random.Generator, lesson: Lesson) -> Iterator[Pieces]:
+    """Endless stretches of a lesson, more often where something is marked."""
+    known = _templates(rng, lesson)
+    spans = np.array(lesson.signal.spans)
+    marks = np.append(lesson.discharges, lesson.rejected) * SFREQ
+    marks = marks[np.searchsorted(spans.ravel(), marks, side="right") % 2 == 1]
+    ends = np.cumsum(spans[:, 1] - spans[:, 0])
+    for turn in itertools.count():
+        place = rng.integers(ends[-1])
+        span = np.searchsorted(ends, place, side="right")
+        middle = spans[span, 1] - (ends[span] - place)
+        if len(marks) and (turn % 2 or lesson.known is not None):
+            middle = int(rng.choice(marks))
+            span = np.searchsorted(spans[:, 0], middle, side="right") - 1
+        low, high = spans[span].tolist()
+        first = int(max(low, min(middle - rng.integers(EPISODE), high - EPISODE)))
+        values = lesson.signal.read(first, min(first + EPISODE, high))
+        length = values.shape[1]
+        label = _label(lesson, first, length)
+        # A short stretch is filled up with its own reflection, which teaches nothing.
+        values = np.pad(values, ((0, 0), (0, -length % PIECE)), "symmetric")
+        mirrored = rng.random() < 0.3
+        taken = np.flatnonzero(label == 1) * STRIDE
+        firing = [
+            (sample, focus)
+            for sample, focus in episodes.assorted_firing(rng, length, known)[::2]
+            if np.all(np.abs(taken - sample) > SFREQ / 2)
+        ]
+        episode = episodes.overlaid(
+            rng, values[fields.MIRROR] if mirrored else values, firing, 0.5, False
+        )
+        yield material.pieces_of(episode, label=label)
+
+
+def _label(lesson: Lesson, first: int, length: int) -> np.ndarray:
+    """What is known of each step from sample `first`, padded to whole pieces."""
+    sample = first + STRIDE * np.arange((length + -length % PIECE) // STRIDE)
+    free = sample < first + length
+    if lesson.known is not None:
+        rejected = np.abs(sample[:, None] / SFREQ - lesson.rejected) < _REJECTED_SECONDS
+        inside = np.searchsorted(np.ravel(lesson.known), sample, side="right") % 2 == 1
+        free &= inside | rejected.any(axis=1)
+    label = np.where(free, 0, UNKNOWN).astype(np.int8)
+    peaks = lesson.discharges * SFREQ - first
+    for peak in peaks[(peaks >= 0) & (peaks < length)]:
+        material.labelled_steps(label, peak)
+    return label
+
+
+def _templates(rng: np.random.Generator, lesson: Lesson) -> list[Generator]:
+    """Foci that fire a lesson's mean discharge, on either side.
+
+    The simulated focus with the nearest field lends its depth, side and contacts.
+    """
+    peaks, edges = np.rint(lesson.discharges * SFREQ).astype(int), np.ravel(lesson.signal.spans)
+    peaks = peaks[np.searchsorted(edges, peaks, side="right") % 2 == 1]
+    if len(peaks) < _LEAST_FOR_TEMPLATE:
+        return []
+    before, reach = round(discharges.BEFORE * SFREQ), round(discharges.AFTER * SFREQ)
+    around = cut_windows(lesson.signal, peaks[spread(len(peaks), 300)], 1, reach).wide
+    mean = around.mean(axis=0)[:, reach - before :]
+    time = waves.times(discharges.BEFORE, discharges.AFTER)
+    field = np.linalg.svd(mean * waves.bump(time, 0.06), full_matrices=False)[0][:, 0]
+    course = field @ mean * waves.bump(time, 0.25, 0.45, 4)
+    height = max(course[np.abs(time) < 0.04], key=abs) * np.abs(field).max()
+    if not height:
+        return []
+    field, course = (
+        fields.normalised(field * np.sign(height)),
+        course * np.abs(field).max() / height,
+    )
+    size = abs(height) / backgrounds.level(np.hstack(around[:50]))
+    drawn, found = [discharges.draw_generator(rng) for _ in range(300)], []
+    patterns = np.array([each.field[: len(ELECTRODES)] for each in drawn])
+    for scalp in (field, field[fields.MIRROR]):
+        like = drawn[np.argmax(patterns @ scalp / np.linalg.norm(patterns, axis=1))]
+        whole = np.append(scalp, like.field[len(ELECTRODES) :])
+        found.append(
+            dataclasses.replace(like, field=whole, spread_share=0, size=size, recorded=course)
+        )
+    return found

@@ -144,4 +144,4 @@ class FinderNetwork(nn.Module):
         ends = [sum(sizes[: i + 1]) for i in range(len(sizes) - 1)]
         score, offset, origin, appearance, contacts = jnp.split(out, ends, axis=-1)
         contacts = contacts.reshape(batch, length, CONTACT_COUNT)
-        return Description(score[..., 0] - 4.0, offset[..., 0], origin, appearance, contacts)
+        return Description(score[..., 0] - 3.0, offset[..., 0], origin, appearance, contacts)

@@ -1,9 +1,10 @@
-"""Speed and memory of `s2ijax detect`, from the command's start to its last output.
+"""Speed and memory of `s2ijax detect`, against the time MNE takes just to prepare the same file.
 
-    python benchmarks/scan.py MODEL [HOURS...]
+    python benchmarks/scan.py [MODEL] [HOURS...]
 
-Scans a simulated subject's EEG, repeated to each length (1 and 24 hours unless given) as a 256 Hz
-EDF file in a temporary folder. A day takes 0.9 GB there, and its outputs 0.5 GB.
+Scans a simulated subject's EEG, repeated to each length (10 minutes, 8 and 24 hours unless given)
+as a 256 Hz EDF file in a temporary folder. A day takes 0.9 GB there, and its outputs 0.3 GB. With no
+MODEL it scans with the shipped one. MNE holds a file in memory, so it is timed only up to 8 hours.
 """
 
 import os
@@ -21,6 +22,12 @@ from s2ijax.data.simulation.cohort import simulate_subject
 
 SFREQ, LOOP_SECONDS = 256, 181
 """The loop is no multiple of the stretches that the model adapts to, so they differ."""
+DETECT = "from s2ijax.cli import main; main()"
+PREPARE = """
+import sys, mne
+mne.set_log_level("error")
+mne.io.read_raw_edf(sys.argv[1], preload=True).resample(128).filter(1, 45)
+"""
 
 
 def write_recording(path: Path, hours: float) -> float:
@@ -39,33 +46,33 @@ def write_recording(path: Path, hours: float) -> float:
     return LOOP_SECONDS * repeats
 
 
-def measure(model: str, hours: float) -> float:
-    """Print one scan's figures and return its peak memory."""
+def timed(*arguments: object) -> tuple[float, float, float]:
+    """The seconds, CPU seconds and peak MB of Python with these arguments."""
+    start = time.perf_counter()
+    child = subprocess.Popen([sys.executable, *map(str, arguments)], stdout=subprocess.DEVNULL)
+    _, status, usage = os.wait4(child.pid, 0)
+    if status:
+        sys.exit("The command failed.")
+    peak = usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+    return time.perf_counter() - start, usage.ru_utime + usage.ru_stime, peak
+
+
+def measure(model: list[str], hours: float) -> None:
     with tempfile.TemporaryDirectory() as folder:
         seconds = write_recording(recording := Path(folder, "scalp.edf"), hours)
-        program = [sys.executable, "-c", "from s2ijax.cli import main; main()"]
-        start = time.perf_counter()
-        child = subprocess.Popen([*program, "detect", model, recording, f"--out={folder}"])
-        _, status, usage = os.wait4(child.pid, 0)
-        wall, cpu = time.perf_counter() - start, usage.ru_utime + usage.ru_stime
-    if status:
-        sys.exit("The scan failed.")
-    peak = usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
-    print(
-        f"{seconds / 3600:.1f} h: {wall:.1f} s, {seconds / wall:.0f}x real time; "
-        f"{cpu:.1f} s of CPU, {seconds / cpu:.0f}x; {peak:.0f} MB"
-    )
-    return peak
+        wall, cpu, peak = timed("-c", DETECT, "detect", *model, recording, f"--out={folder}/out")
+        line = f"{seconds / 3600:.2f} h: {wall:.1f} s, {seconds / wall:.0f}x real time, "
+        line += f"{cpu:.1f} s of CPU, {peak:.0f} MB"
+        if hours <= 8:
+            prepared = timed("-c", PREPARE, recording)[0]
+            line += f"; {wall / prepared:.2f} times MNE's {prepared:.1f} s"
+    print(line)
 
 
 def main() -> None:
-    if len(sys.argv) < 2:
-        sys.exit(__doc__)
-    lengths = [float(hours) for hours in sys.argv[2:]] or [1.0, 24.0]
-    peaks = [measure(sys.argv[1], hours) for hours in lengths]
-    if len(lengths) > 1:
-        longer, larger = lengths[-1] / lengths[0], peaks[-1] / peaks[0]
-        print(f"{longer:g} times the length takes {larger:.2f} times the memory.")
+    model = [word for word in sys.argv[1:2] if Path(word).is_dir()]
+    for hours in sys.argv[1 + len(model) :] or [1 / 6, 8, 24]:
+        measure(model, float(hours))
 
 
 if __name__ == "__main__":

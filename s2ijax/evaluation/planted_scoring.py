@@ -8,6 +8,7 @@ from sklearn.metrics import roc_auc_score
 
 from s2ijax.config.finder import ORIGINS, SFREQ
 from s2ijax.data.planting.backgrounds import Scalp
+from s2ijax.errors import InputError
 from s2ijax.evaluation.calibration import fitted_calibration
 from s2ijax.evaluation.event_metrics import ScanOutcome
 from s2ijax.methods.arrays import generator
@@ -37,6 +38,8 @@ def calibrated(finder: Finder, held_out: Sequence[Scalp]) -> tuple[Calibration, 
     recipe, rng = finder.settings.pretrain, generator(finder.settings.seed, "calibration")
     imagined = list(repetition.rehearsals(finder, rng, held_out, recipe.calibration_episodes))
     outcomes = {each: _outcome(finder, each) for each in imagined}
+    if not any(len(outcome.score) for outcome in outcomes.values()):
+        raise InputError("The finder has learnt to detect nothing. Raise pretrain.network.steps.")
     healthy = ScanOutcome.joined(outcomes[each] for each in imagined if not each.discharges)
     recorded = ScanOutcome.joined(_outcome(finder, Rehearsal.of(finder, b, [])) for b in held_out)
     rate = recipe.false_per_hour / 60

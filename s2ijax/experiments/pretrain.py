@@ -5,6 +5,7 @@ from pathlib import Path
 
 import matplotlib.figure
 
+from s2ijax.config.schema import update
 from s2ijax.config.settings import Settings
 from s2ijax.data.planting import people
 from s2ijax.evaluation.planted_scoring import calibrated
@@ -19,10 +20,13 @@ from s2ijax.scanning.finder import finder_data
 from s2ijax.scanning.learning.pretraining import pretrained
 
 PROTOCOL = "held_out"
+_SEPARATION = 0.27
+"""The least time between two events, in seconds. Spike and wave repeats at 3 Hz."""
 
 
 def run(settings: Settings, workdir: Workdir) -> None:
     settings = dataclasses.replace(settings, data=finder_data(settings.data))
+    settings = update(settings, {"detect.separation": _SEPARATION})
     recipe, folder = settings.pretrain, workdir.path / "model"
     if settings.data.path:
         (everyone, notes), kind = people.read_people(settings.data), "semi-synthetic"

@@ -110,6 +110,7 @@ def _finders(
     start = load_model(settings.tune.model or None).finder
     if not start:
         raise InputError(f"{settings.tune.model} has no finder. Leave config.tune.model empty.")
+    start = Finder(dataclasses.replace(settings, finder=start.settings.finder), start.weights)
     lessons = {
         subject.key: paired.lessons_of(
             subject, settings.data.channels, settings.detect.scored_minutes

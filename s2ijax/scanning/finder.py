@@ -71,14 +71,15 @@ class Finder:
         """
         devices.use_compilation_cache()
         variables = jax.device_put(self.weights["network"])
-        look = functools.partial(first_pass.look, self.network(), variables)
+        separation = self.settings.detect.separation
+        look = functools.partial(first_pass.look, self.network(), variables, separation)
         parts, set_aside = [], []
         for seen in in_order(look, first_pass.blocks(signal)):
             parts.append(seen.sightings)
             set_aside += seen.set_aside
             if each_block:
                 each_block(seen)
-        return first_pass.joined(parts), _merged(set_aside)
+        return first_pass.joined(parts, separation), _merged(set_aside)
 
     def revised(self, sightings: Sightings, spans: Spans) -> Float[np.ndarray, " candidates"]:
         """The candidates' log-odds after adapting to the recording."""

@@ -25,8 +25,6 @@ SHORTEST = round(2 * SFREQ)
 """A span with fewer samples says too little of its background to be scanned."""
 FLOOR = -4.0
 """A peak with lower log-odds than this is no candidate."""
-SEPARATION = 0.27
-"""The least time between two candidates, in seconds. Spike and wave repeats at 3 Hz."""
 _MARGIN = 192
 """The samples beyond its own part that a block needs for context."""
 _PADDED = (1536, BLOCK)
@@ -82,8 +80,8 @@ def blocks(signal: Signal) -> Iterator[Block]:
             yield Block(first, values, slice(low - first, high - first))
 
 
-def look(network: FinderNetwork, variables: Any, block: Block) -> Seen:
-    """Set aside what is too noisy, and find the candidates in the rest."""
+def look(network: FinderNetwork, variables: Any, separation: float, block: Block) -> Seen:
+    """Set aside what is too noisy, and find the candidates in the rest, `separation` s apart."""
     first, values, part = block
     noisy = noise.noisy_channels(values)
     hopeless = noisy.sum() > noise.MOST_REPLACED
@@ -95,7 +93,7 @@ def look(network: FinderNetwork, variables: Any, block: Block) -> Seen:
     inputs = (np.pad(views.plain, padding), np.pad(views.filtered, padding), views.covariance)
     found = jax.tree.map(lambda array: np.asarray(array)[0], _describe(network, variables, *inputs))
     score = found.score[: length // STRIDE]
-    reach = round(SEPARATION * SFREQ / STRIDE)
+    reach = max(round(separation * SFREQ / STRIDE), 1)
     steps = np.flatnonzero(
         (score == ndimage.maximum_filter1d(score, 2 * reach - 1)) & (score > FLOOR)
     )
@@ -122,11 +120,11 @@ def look(network: FinderNetwork, variables: Any, block: Block) -> Seen:
     return Seen(start, values[:, part], estimate, sightings, set_aside)
 
 
-def joined(parts: list[Sightings]) -> Sightings:
+def joined(parts: list[Sightings], separation: float) -> Sightings:
     """The sightings of all blocks. Of two that lie too close, the likelier is kept."""
     every = Sightings(*map(np.concatenate, zip(*parts, strict=True)))
     every = every.take(np.argsort(every.sample, kind="stable"))
-    close = np.flatnonzero(np.diff(every.sample) < SEPARATION * SFREQ / 2)
+    close = np.flatnonzero(np.diff(every.sample) < separation * SFREQ / 2)
     lower = close + (every.score[close] >= every.score[close + 1])
     return every.take(np.delete(np.arange(len(every.sample)), lower))
 

@@ -25,7 +25,7 @@ _LARGEST = 1000.0
 
 
 class Pieces(NamedTuple):
-    """Whitened signal with its targets. A target that is not known is zero."""
+    """Whitened signal with its targets."""
 
     views: Float[Any, "pieces time 2*electrodes"]
     """The plain view, then the filtered one."""
@@ -33,8 +33,9 @@ class Pieces(NamedTuple):
     label: Int[Any, "pieces steps"]
     """1 at a discharge's peak, 0 away from any, or `UNKNOWN`."""
     targets: Float[Any, "pieces steps offset+origin+appearance"]
-    """At a peak: its offset, its origin counted from 1, and its appearance."""
+    """At a peak: its offset, its origin counted from 1, and its appearance. Else zeros."""
     contacts: Float[Any, "pieces time contacts"]
+    """The planted discharges at the contacts. NaN where the signal may hold one of its own."""
 
 
 def appearance(discharge: Discharge) -> Float[np.ndarray, " electrodes+shape"]:
@@ -70,12 +71,13 @@ def pieces_of(episode: Episode, alone: bool = False, label: np.ndarray | None = 
     views = np.vstack([np.hstack([s.plain, s.filtered]) for s in stretches])
     levels = np.repeat([s.level for s in stretches], each * PIECE).astype(np.float32)
     label = np.zeros(count * STEPS, np.int8) if label is None else label.copy()
+    contacts = episode.contacts.T / (CONTACT_SCALE * levels[:, None])
+    contacts[np.repeat(label != 0, STRIDE)] = np.nan
     targets = np.zeros((count * STEPS, 2 + len(ELECTRODES) + SHAPE_COUNT), np.float16)
     for discharge in episode.discharges:
         steps, offsets = labelled_steps(label, discharge.sample, discharge.lasts)
         targets[steps, 0], targets[steps, 1] = offsets, discharge.origin + 1
         targets[steps, 2:] = appearance(discharge)
-    contacts = episode.contacts.T / (CONTACT_SCALE * levels[:, None])
     return Pieces(
         np.clip(views, -_LARGEST, _LARGEST).astype(np.float16).reshape(count, PIECE, -1),
         np.repeat([s.covariance for s in stretches], each, axis=0),

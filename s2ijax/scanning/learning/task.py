@@ -38,14 +38,13 @@ def _losses(found: Description, pieces: Pieces) -> dict[str, Array]:
     origin = jax.nn.one_hot(targets[..., 1].astype(int) - 1, ORIGIN_COUNT)
     # A discharge that a user marked has a time, and no known origin or appearance.
     described = targets[..., 1] > 0
-    error = optax.huber_loss(found.contacts, contacts).sum(axis=-1)
+    error = optax.huber_loss(found.contacts, jnp.nan_to_num(contacts)) * ~jnp.isnan(contacts)
     steps = {
         "detection": known * optax.sigmoid_binary_cross_entropy(found.score, peak),
         "timing": described * (found.offset - targets[..., 0]) ** 2,
         "origin": optax.softmax_cross_entropy(found.origin, origin),
         "appearance": described * jnp.sum((found.appearance - targets[..., 2:]) ** 2, axis=-1),
-        "estimate": error.reshape(*peak.shape, STRIDE).mean(axis=-1)
-        * (known & (described | ~peak)),
+        "estimate": error.reshape(*peak.shape, -1).sum(axis=-1) / STRIDE,
     }
     losses = {name: values.sum(axis=1) for name, values in steps.items()}
     return {**losses, "loss": sum(_WEIGHTS[name] * losses[name] for name in losses)}

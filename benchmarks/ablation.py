@@ -3,7 +3,7 @@
     python benchmarks/ablation.py [COHORT]
 
 Subjects are dealt into four groups, each tested on a network trained on the other three. Every
-network is scored alone and with the matched filter.
+network is scored alone and after adapting to the test subject.
 """
 
 import dataclasses
@@ -34,7 +34,7 @@ def main() -> None:
     settings = resolve({**data, "execution.progress": False})
     cohort = read_cohort(settings.data, settings.simulator)
     folds, trainer = held_out_groups(cohort.subjects, 4), Trainer(None, settings.execution)
-    print(f"{cohort.kind} data: accuracy, AUC, mapping r. Network alone | with the matched filter")
+    print(f"{cohort.kind} data: accuracy, AUC, mapping r. Network alone | adapted")
     for name, changes in VARIANTS.items():
         models = Pooled.fit([fold.job(settings, changes) for fold in folds], trainer)
         alone = [

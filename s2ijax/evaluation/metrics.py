@@ -55,6 +55,7 @@ def auc(labels: Labels, score: Float[np.ndarray, " trials"]) -> float:
 
 
 def classification_metrics(labels: Labels, probability: Probabilities) -> dict[str, float]:
+    """The `Confusion` counts and ratios, the two areas and the Brier score, by name."""
     counts = confusion(labels, probability)
     area = auc(labels, probability)
     return {

@@ -32,7 +32,16 @@ def defined(values: Values) -> Float[np.ndarray, " defined"]:
 def mean_interval(
     values: Values, confidence: float = 0.95, limits: tuple[float, float] = (-math.inf, math.inf)
 ) -> Interval:
-    """The mean with Student's t interval, cut to the `limits` that a value can have."""
+    """The mean with Student's t interval, cut to the `limits` that a value can have.
+
+    Args:
+        values: One value for each subject.
+        confidence: The interval's coverage.
+        limits: The lowest and the highest possible value.
+
+    Returns:
+        The mean and its bounds, which are NaN with fewer than two values.
+    """
     sample = defined(values)
     mean = float(sample.mean()) if len(sample) else math.nan
     if len(sample) < 2:
@@ -85,7 +94,16 @@ class Comparison(NamedTuple):
 def compare_methods(
     scores: Mapping[str, Sequence[float]], confidence: float, permutations: int
 ) -> list[Comparison]:
-    """Every pair of methods, given each one's scores on the same subjects, the best first."""
+    """Every pair of methods, given each one's scores on the same subjects, the best first.
+
+    Args:
+        scores: By method, a score for each subject.
+        confidence: The coverage of each difference's interval.
+        permutations: The most sign flips in each test.
+
+    Returns:
+        A comparison for each pair, with p-values adjusted for the number of pairs.
+    """
     ranked = sorted(scores, key=lambda method: -np.mean(scores[method]))
     pairs = list(itertools.combinations(ranked, 2))
     if not pairs:
@@ -93,8 +111,8 @@ def compare_methods(
     differences = np.array([np.subtract(scores[a], scores[b]) for a, b in pairs])
     p = sign_flip_test(differences, permutations)
     return [
-        Comparison(a, b, mean_interval(difference, confidence), float(own), float(adjusted))
-        for (a, b), difference, own, adjusted in zip(pairs, differences, p, holm(p), strict=True)
+        Comparison(a, b, mean_interval(difference, confidence), float(raw), float(adjusted))
+        for (a, b), difference, raw, adjusted in zip(pairs, differences, p, holm(p), strict=True)
     ]
 
 
@@ -115,7 +133,18 @@ def no_correlation_test(
     permutations: int,
     rng: np.random.Generator,
 ) -> NoCorrelation:
-    """Table 5: does each trial's estimate match its own intracranial EEG more than another's?"""
+    """Table 5: does each trial's estimate match its own intracranial EEG more than another's?
+
+    Args:
+        true: One subject's intracranial trials.
+        estimate: Their estimates.
+        contacts: Which slots the subject has a contact in.
+        permutations: How many random pairings to try.
+        rng: The source of those pairings.
+
+    Returns:
+        The correlation and its tests. All are NaN if either signal is constant.
+    """
     r = mapping_r(true, estimate, contacts)
     if math.isnan(r):
         return NoCorrelation(r, r, r, r)

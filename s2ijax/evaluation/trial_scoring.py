@@ -32,7 +32,16 @@ def predict(model: Method, subject: Subject) -> Prediction:
 
 
 def score(model: Method, subject: Subject, prediction: Prediction) -> dict[str, Any]:
-    """A subject's entry in `results.json`."""
+    """A subject's entry in `results.json`.
+
+    Args:
+        model: The model that made the prediction.
+        subject: The test subject, whose labels and intracranial signal are read only here.
+        prediction: The model's answer for that subject's trials.
+
+    Returns:
+        The subject's figures, by name.
+    """
     entry: dict[str, Any] = {
         "trials": len(subject),
         **metrics.classification_metrics(subject.labels, prediction.probability),

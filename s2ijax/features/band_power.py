@@ -13,7 +13,15 @@ _FLOOR = 1e-12
 def log_band_powers(
     signal: Float[np.ndarray, "*batch time"], sfreq: float
 ) -> Float[np.ndarray, "*batch bands"]:
-    """The log10 of the power in each of `BANDS`, from Welch's spectrum with 2 s windows."""
+    """The log10 of the power in each of `BANDS`, from Welch's spectrum with 2 s windows.
+
+    Args:
+        signal: Any number of signals, with time last.
+        sfreq: Their sampling rate in Hz.
+
+    Returns:
+        Each signal's five values.
+    """
     window = min(signal.shape[-1], round(2 * sfreq))
     freqs, density = welch(signal, sfreq, nperseg=window)
     inside = np.array([(low <= freqs) & (freqs < high) for low, high in BANDS.values()])

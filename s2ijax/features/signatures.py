@@ -35,7 +35,15 @@ def signatures(
     scalp: Float[np.ndarray, "discharges channels time"],
     ieeg: Float[np.ndarray, "discharges contacts time"],
 ) -> Signatures:
-    """The signatures of one subject's discharges, each centred in its window."""
+    """The signatures of one subject's discharges, each centred in its window.
+
+    Args:
+        scalp: The discharges on the scalp.
+        ieeg: The same discharges at the contacts.
+
+    Returns:
+        Each discharge's two patterns and its waveform.
+    """
     x, s = emphasised(scalp), emphasised(ieeg)
     contacts = np.linalg.eigh(s @ s.swapaxes(1, 2))[1][..., -1]
     source = np.einsum("nk,nkt->nt", contacts, s)

@@ -14,7 +14,13 @@ _SMALL = nn.initializers.variance_scaling(0.01, "fan_avg", "uniform")
 
 
 class AsymmetricAutoencoder(nn.Module):
-    """Eqs. 5 and 6: scalp in, intracranial out. The paper's is 1300-1500-780."""
+    """Eqs. 5 and 6: scalp in, intracranial out. The paper's is 1300-1500-780.
+
+    Attributes:
+        hidden: The number of tanh units.
+        outputs: Contacts times samples.
+        precision: The type that matrix products round their inputs to.
+    """
 
     hidden: int
     outputs: int
@@ -27,7 +33,13 @@ class AsymmetricAutoencoder(nn.Module):
 
 
 class SymmetricAutoencoder(nn.Module):
-    """Eqs. 3 and 4: as many outputs as inputs. The ASAE's second stage is 780-500-780."""
+    """Eqs. 3 and 4: as many outputs as inputs. The ASAE's second stage is 780-500-780.
+
+    Attributes:
+        hidden: The number of tanh units.
+        tied: Whether the decoder's weights are the encoder's, transposed.
+        precision: The type that matrix products round their inputs to.
+    """
 
     hidden: int
     tied: bool = True

@@ -13,6 +13,12 @@ class TemporalCNN(nn.Module):
     """Eq. 9: filters run along time, shared by all channels, with no pooling and no mixing.
 
     Returns the log-odds of a discharge, the difference between the two inputs of the softmax.
+
+    Attributes:
+        filters: The length of each layer's filters, in samples.
+        maps: The number of feature maps in each layer.
+        hidden: The number of units in the fully connected layer.
+        precision: The type that matrix products round their inputs to.
     """
 
     filters: tuple[int, ...] = (32, 16, 8, 4)

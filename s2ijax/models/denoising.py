@@ -11,7 +11,13 @@ from s2ijax.models.layers import Dense, matmul
 
 
 class StackedAutoencoder(nn.Module):
-    """Tied tanh layers, and a logistic regression on the last one's features."""
+    """Tied tanh layers, and a logistic regression on the last one's features.
+
+    Attributes:
+        inputs: Channels times samples.
+        hidden: The number of units in each layer.
+        precision: The type that matrix products round their inputs to.
+    """
 
     inputs: int
     hidden: tuple[int, ...] = (1500, 780, 500, 100, 50)

@@ -16,6 +16,13 @@ class PooledNetwork(nn.Module):
     """Spatial filters, then dilated temporal convolutions, under two heads.
 
     Returns the log-odds of a discharge at the window's centre, and the intracranial estimate.
+
+    Attributes:
+        contacts: The number of intracranial slots to estimate.
+        spatial: The number of learned mixtures of the scalp channels.
+        maps: The number of feature maps in the temporal convolutions.
+        blocks: The number of residual blocks. Each reaches twice as far as the one before.
+        precision: The type that matrix products round their inputs to.
     """
 
     contacts: int

@@ -46,7 +46,7 @@ class Scores:
 
     @functools.cached_property
     def comparisons(self) -> list[Comparison]:
-        accuracies = {method: own.column("accuracy") for method, own in self.methods.items()}
+        accuracies = {method: result.column("accuracy") for method, result in self.methods.items()}
         return compare_methods(accuracies, self.statistics.confidence, self.statistics.permutations)
 
     @functools.cached_property
@@ -55,9 +55,9 @@ class Scores:
         return {
             method: [
                 binomial_interval(s["tp"] + s["tn"], s["trials"], self.statistics.confidence)
-                for s in own.subjects.values()
+                for s in result.subjects.values()
             ]
-            for method, own in self.methods.items()
+            for method, result in self.methods.items()
         }
 
 
@@ -101,7 +101,7 @@ def accuracy_table(scores: Scores) -> Table:
 def comparison_table(scores: Scores) -> Table:
     def beyond(better: str, worse: str) -> int:
         pairs = zip(scores.binomial[better], scores.binomial[worse], strict=True)
-        return sum(own.value > other.high for own, other in pairs)
+        return sum(ahead.value > behind.high for ahead, behind in pairs)
 
     return Table(
         f"comparisons_{scores.protocol}",
@@ -121,8 +121,8 @@ def comparison_table(scores: Scores) -> Table:
 def confusion_table(scores: Scores) -> Table:
     ratios = ("precision", "sensitivity", "f_measure", "specificity")
     rows = []
-    for method, own in scores.methods.items():
-        trials = own.arrays["label"], own.arrays["probability"]
+    for method, result in scores.methods.items():
+        trials = result.arrays["label"], result.arrays["probability"]
         pooled = metrics.classification_metrics(*trials)
         figures = (pooled[key] for key in (*metrics.Confusion._fields, *ratios, "brier"))
         rows.append((method, *figures, metrics.reliability(*trials).error))
@@ -150,10 +150,12 @@ def means_figure(protocols: list[Scores]) -> Figure:
     def draw(figure: matplotlib.figure.Figure) -> None:
         grid = style.panels(figure, len(protocols), len(protocols), sharex=True, sharey=True)
         for axes, scores in zip(grid, protocols, strict=True):
-            for method, own in scores.methods.items():
+            for method, result in scores.methods.items():
                 row, colour = methods.index(method), looks[method]["color"]
-                heights = row + np.linspace(-0.25, 0.25, len(own.subjects) + 2)[1:-1]
-                axes.plot(own.column("accuracy"), heights, "o", c=colour, ms=3.5, mew=0, alpha=0.55)
+                heights = row + np.linspace(-0.25, 0.25, len(result.subjects) + 2)[1:-1]
+                axes.plot(
+                    result.column("accuracy"), heights, "o", c=colour, ms=3.5, mew=0, alpha=0.55
+                )
                 mean = scores.mean(method)
                 axes.plot([mean.low, mean.high], [row, row], color=style.BLACK)
                 axes.plot(mean.value, row, "D", color=colour, mec=style.BLACK, ms=5.5)
@@ -169,7 +171,7 @@ def means_figure(protocols: list[Scores]) -> Figure:
 
 
 def subjects_figure(scores: Scores) -> Figure:
-    accuracy = {m: np.array(own.column("accuracy")) for m, own in scores.methods.items()}
+    accuracy = {m: np.array(result.column("accuracy")) for m, result in scores.methods.items()}
     order = np.argsort(-np.mean(list(accuracy.values()), axis=0), kind="stable")
 
     def draw(figure: matplotlib.figure.Figure) -> None:

@@ -54,7 +54,7 @@ class AsaeCnn(Method):
         ]
 
     def correlations(self, scalp: Windows) -> Float[np.ndarray, " subjects"]:
-        """How like each training subject this person is."""
+        """How like each training subject the person with these `scalp` windows is."""
         profiles = [self.weights["profiles"][str(i)] for i in range(len(self.subjects))]
         return similarity.correlations(scalp, profiles)
 
@@ -141,9 +141,9 @@ def _fit_cnns(
         # The split is by source trial: no trial validates through one mapper and trains through
         # another.
         held = {s.key: arrays.held_out(s, job.settings.cnn.validation, seed) for s in job.subjects}
-        own = np.concatenate([rows[pair][:size] for pair, size in quota.items()])
+        fold_rows = np.concatenate([rows[pair][:size] for pair, size in quota.items()])
         valid = np.concatenate([held[p[1]][trials[p][:size]] for p, size in quota.items()])
-        splits.append((own[~valid], own[valid]))
+        splits.append((fold_rows[~valid], fold_rows[valid]))
     tasks = cnn_tasks([job.settings.cnn for job in jobs], splits)
     members = [job.member(t, *sections, "cnn") for job, t in zip(jobs, tasks, strict=True)]
 

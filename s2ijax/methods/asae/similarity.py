@@ -19,7 +19,15 @@ def profile(scalp: Windows) -> dict[str, np.ndarray]:
 def correlations(
     scalp: Windows, profiles: list[dict[str, np.ndarray]]
 ) -> Float[np.ndarray, " profiles"]:
-    """Pearson's r with each profile: of mean trials, or of covariances if nothing is aligned."""
+    """Pearson's r with each profile: of mean trials, or of covariances if nothing is aligned.
+
+    Args:
+        scalp: One person's windows.
+        profiles: The `profile` of each person to compare with.
+
+    Returns:
+        A correlation for each profile. One that is undefined is 0.
+    """
     summary = "mean_trial" if scalp.aligned else "covariance"
     flat = [other[summary].ravel() for other in (profile(scalp), *profiles)]
     return np.nan_to_num(np.corrcoef(flat)[0, 1:])

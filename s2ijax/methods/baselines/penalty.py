@@ -53,7 +53,15 @@ def inner_splits(job: Job, copies: int = 1) -> list[Mask]:
 
 
 def choose_penalty(penalties: Sequence[float], losses: Sequence[Callable[[float], float]]) -> float:
-    """Go from the strongest penalty down, and stop when the summed validation loss rises."""
+    """Go from the strongest penalty down, and stop when the summed validation loss rises.
+
+    Args:
+        penalties: The candidates, in any order.
+        losses: For each validation set, the function from a penalty to its loss.
+
+    Returns:
+        The penalty with the lowest loss before the first rise.
+    """
     best, lowest = penalties[0], np.inf
     for penalty in sorted(penalties, reverse=True):
         if (total := sum(loss(penalty) for loss in losses)) > lowest:

@@ -45,7 +45,14 @@ def _share(subject: Subject, job: Job) -> _Share:
 
 
 def prepare(jobs: list[Job]) -> tuple[Material, list[PooledTask]]:
-    """The data that the jobs share, and each one's task."""
+    """Stack the subjects' windows and signatures once for all jobs.
+
+    Args:
+        jobs: Jobs that agree on the seed, `pooled.margin` and `pooled.validation`.
+
+    Returns:
+        The data that the jobs share, and each one's task.
+    """
     subjects = arrays.distinct_subjects(jobs)
     shares = {key: _share(subject, jobs[0]) for key, subject in subjects.items()}
     scalp, rows = arrays.stack_rows(
@@ -56,8 +63,9 @@ def prepare(jobs: list[Job]) -> tuple[Material, list[PooledTask]]:
     slack = np.zeros(len(scalp), np.float32)
     seen = np.zeros((len(scalp), len(jobs[0].subjects[0].contact_mask)), bool)
     for key, subject in subjects.items():
-        own = rows["trials", key]
-        labels[own], valid[own], seen[own] = subject.labels, shares[key].valid, subject.contact_mask
+        trial_rows = rows["trials", key]
+        labels[trial_rows], valid[trial_rows] = subject.labels, shares[key].valid
+        seen[trial_rows] = subject.contact_mask
         spare = subject.scalp.context - jobs[0].settings.pooled.margin
         slack[rows["background", key]] = np.clip(spare, 0, SLIDE)
     library = jax.tree.map(lambda *p: np.concatenate(p), *(s.library for s in shares.values()))
@@ -69,10 +77,10 @@ def prepare(jobs: list[Job]) -> tuple[Material, list[PooledTask]]:
     library = jax.tree.map(lambda part: np.pad(part, ((0, spare_rows), (0, 0))), library)
 
     def task(job: Job) -> PooledTask:
-        own = np.concatenate(
+        job_rows = np.concatenate(
             [rows[k, s.key] for k in ("trials", "background") for s in job.subjects]
         )
-        train, names = own[~valid[own]], job.settings.data
+        train, names = job_rows[~valid[job_rows]], job.settings.data
         positives, negatives = train[labels[train] == 1], train[labels[train] == 0]
         if not (len(positives) and len(negatives)):
             raise InputError(
@@ -83,7 +91,7 @@ def prepare(jobs: list[Job]) -> tuple[Material, list[PooledTask]]:
             job.settings.pooled,
             Rows.padded(positives, len(scalp)),
             Rows.padded(negatives, len(scalp)),
-            Rows.padded(own[valid[own]], int(valid.sum())),
+            Rows.padded(job_rows[valid[job_rows]], int(valid.sum())),
             Donors(
                 Rows.padded(donors, len(scalp)),
                 mirror_matrix(names.channels, library.scalp[donors]).astype(np.float32),

@@ -18,8 +18,8 @@ class MapperChoice:
     def __init__(self, scores: Scores, method: str) -> None:
         self.scores, self.ensemble = scores, scores.methods[method]
         ordered = [
-            sorted(own.items(), key=lambda item: -item[1]["correlation"])
-            for own in self.ensemble.column("mappers")
+            sorted(mappers.items(), key=lambda item: -item[1]["correlation"])
+            for mappers in self.ensemble.column("mappers")
         ]
         self.names = [[name for name, _ in row] for row in ordered]
         self.correlation, self.accuracy = (
@@ -31,8 +31,8 @@ class MapperChoice:
     @classmethod
     def find(cls, scores: Scores) -> "MapperChoice | None":
         """The analysis, if a method recorded it and there was a choice to make."""
-        for method, own in scores.methods.items():
-            if all(len(mappers or ()) > 1 for mappers in own.column("mappers")):
+        for method, evaluation in scores.methods.items():
+            if all(len(mappers or ()) > 1 for mappers in evaluation.column("mappers")):
                 return cls(scores, method)
         return None
 
@@ -55,8 +55,8 @@ class MapperChoice:
 
     def _table(self) -> Table:
         ranks = [
-            float(stats.spearmanr(r, own).statistic) if np.ptp(r) and np.ptp(own) else None
-            for r, own in zip(self.correlation, self.accuracy, strict=True)
+            float(stats.spearmanr(r, hits).statistic) if np.ptp(r) and np.ptp(hits) else None
+            for r, hits in zip(self.correlation, self.accuracy, strict=True)
         ]
         columns = {
             "Correlation": self.correlation[:, 0].tolist(),
@@ -87,7 +87,7 @@ class MapperChoice:
             "mapper_accuracy",
             "Every subject through every mapper",
             {"Subject": "", "Mapper": "", "Correlation": ".2f", "Accuracy": ".1%"},
-            [(subject, *pair) for subject, *own in rows for pair in zip(*own, strict=True)],
+            [(name, *cells) for name, *columns in rows for cells in zip(*columns, strict=True)],
             folded=True,
         )
 
@@ -101,7 +101,7 @@ class MapperChoice:
             pairs.set_ylabel("Accuracy − the subject's mean (points)")
             figure.legend(loc="outside upper center", ncols=2)
             confidence = self.scores.statistics.confidence
-            mean, low, high = np.transpose([mean_interval(own, confidence) for own in points.T])
+            mean, low, high = np.transpose([mean_interval(rank, confidence) for rank in points.T])
             places = np.arange(1, len(mean) + 1)
             ranked.errorbar(places, mean, (mean - low, high - mean), fmt="o", color=style.BLUE)
             ranked.set_xlabel("Rank of the mapper by correlation (1 is the closest)")

@@ -55,10 +55,10 @@ def study_page(folder: Path) -> Page:
         similarity.append(correlation_figure(cohort))
     training: list[Block] = []
     for scores in protocols:
-        if own := networks.get(scores.protocol):
-            training += [] if training else parameter_tables(own, settings)
+        if stages := networks.get(scores.protocol):
+            training += [] if training else parameter_tables(stages, settings)
             name, title = f"learning_curves_{scores.protocol}", f"Learning curves, {scores.title}"
-            training.append(learning_curves(own, name, title))
+            training.append(learning_curves(stages, name, title))
 
     sections: dict[str, Sequence[Block]] = {
         "Scores": [
@@ -164,8 +164,8 @@ def closing_text(folder: Path) -> str:
     tables, summaries = [], []
     for scores in protocols:
         where = f"{scores.title}, on {kind} data"
-        for method, own in scores.methods.items():
-            rows = zip(own.subjects, *map(own.column, (*keys, "mapper")), strict=True)
+        for method, result in scores.methods.items():
+            rows = zip(result.subjects, *map(result.column, (*keys, "mapper")), strict=True)
             mean = ("Mean", *(scores.mean(method, key).value for key in keys), None)
             columns = {"Subject": "", **figures, "Mapper": ""}
             tables.append(Table("", f"{method}, {where}", columns, [*rows, mean]))

@@ -9,7 +9,9 @@ from s2ijax.report.table import Table
 
 
 def parameter_tables(networks: Networks, settings: Settings) -> list[Block]:
-    counts = {stage: next(iter(own.values()))["parameters"] for stage, own in networks.items()}
+    counts = {
+        stage: next(iter(members.values()))["parameters"] for stage, members in networks.items()
+    }
     data = settings.data
     inputs, outputs = (len(names) * data.n_times for names in (data.channels, data.contacts))
     # Each autoencoder's stages, hidden layers, output features and count in the paper.
@@ -50,8 +52,13 @@ def parameter_tables(networks: Networks, settings: Settings) -> list[Block]:
         "Every stage of training",
         {"Stage": "", "Networks": ",", "Parameters of each": ",", "Median step kept": ",.0f"},
         [
-            (stage, len(own), counts[stage], np.median([m["best_step"] for m in own.values()]))
-            for stage, own in networks.items()
+            (
+                stage,
+                len(members),
+                counts[stage],
+                np.median([m["best_step"] for m in members.values()]),
+            )
+            for stage, members in networks.items()
         ],
         folded=bool(rows),
     )

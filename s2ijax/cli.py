@@ -3,6 +3,7 @@
 import logging
 import math
 import os
+import shlex
 import sys
 import textwrap
 from collections.abc import Callable, Collection, Sequence
@@ -27,6 +28,7 @@ Scan recordings (without MODEL, the shipped model is used):
                                              find discharges in scalp recordings
   s2ijax evaluate [MODEL] COHORT --out=DIR [--events=TABLE_OR_FOLDER] [--threshold=P]
                                              score a model on recordings with marked discharges
+  s2ijax example FILE.edf                    write a simulated recording to try detect on
   s2ijax inspect PATH                        say what would be read from a file or cohort
   s2ijax rank MODEL RECORDING... --out=DIR   rank intracranial contacts as focal
 
@@ -169,6 +171,14 @@ def _evaluate(paths: list[str], options: flags.FlagValues, changes: Changes) -> 
     return evaluate_files(model, cohorts[0], out, events, options.threshold, changes)
 
 
+def _example(paths: list[str], options: flags.FlagValues, changes: Changes) -> int:
+    from s2ijax.data.planting.example import write_example
+
+    write_example(Path(paths[0]).expanduser())
+    print(f"Wrote a simulated recording. Try: s2ijax detect {shlex.quote(paths[0])} --out=found")
+    return 0
+
+
 def _rank(paths: list[str], options: flags.FlagValues, changes: Changes) -> int:
     out, (model, *recordings) = _out(options), map(Path, paths)
     from s2ijax.papers.focus.rank import rank_files
@@ -202,6 +212,7 @@ _COMMANDS = {
     "inspect": _Command(_inspect, 1, 1, ("config", "config.KEY")),
     "detect": _Command(_detect, 1, math.inf, ("out", "threshold", "config.KEY")),
     "evaluate": _Command(_evaluate, 1, 2, ("out", "events", "threshold", "config.KEY")),
+    "example": _Command(_example, 1, 1, ()),
     "rank": _Command(_rank, 2, math.inf, ("out", "config.KEY")),
     "report": _Command(_report, 1, 1, ()),
     "simulate": _Command(_simulate, 1, 1, ("config", "config.KEY")),

@@ -5,7 +5,6 @@ convolutional neural network" (2020), Sections 3 and 4. Each returns the log-odd
 import functools
 
 import flax.linen as nn
-import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
@@ -44,7 +43,7 @@ def max_pool(x: Maps, size: tuple[int, ...]) -> Maps:
 class Conv(nn.Module):
     """A 3 x 3 convolution with zero padding, and no bias since batch norm follows.
 
-    On a CPU it is one product with the input's shifted copies: see `layers.ShortConv`.
+    It is computed as one matrix product with the input's nine shifted copies.
 
     Attributes:
         features: Output maps.
@@ -58,21 +57,12 @@ class Conv(nn.Module):
     def __call__(self, x: Maps) -> Maps:
         shape = (3, 3, x.shape[-1], self.features)
         kernel = self.param("kernel", nn.initializers.he_normal(), shape)
-        return jax.lax.platform_dependent(x, kernel, cpu=self._patches, default=self._native)
-
-    def _patches(self, x: Maps, kernel: Array) -> Maps:
         rows, columns = x.shape[1:3]
         x = jnp.pad(x, ((0, 0), (1, 1), (1, 1), (0, 0)))
         shifted = [x[:, i : i + rows, j : j + columns] for i in range(3) for j in range(3)]
         return matmul(
             jnp.concatenate(shifted, -1), kernel.reshape(-1, self.features), self.precision
         )
-
-    def _native(self, x: Maps, kernel: Array) -> Maps:
-        x, kernel = x.astype(self.precision), kernel.astype(self.precision)
-        layout = ("NHWC", "HWIO", "NHWC")
-        out = jax.lax.conv_general_dilated(x, kernel, (1, 1), "SAME", dimension_numbers=layout)
-        return out.astype(jnp.float32)
 
 
 class FCNN(nn.Module):

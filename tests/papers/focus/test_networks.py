@@ -8,14 +8,12 @@ from s2ijax.papers.focus.networks import Conv, max_pool
 X = np.random.default_rng(0).standard_normal((2, 7, 6, 3)).astype(np.float32)
 
 
-def test_both_forms_of_the_convolution_agree_with_scipy():
+def test_the_convolution_agrees_with_scipy():
     kernel = np.random.default_rng(1).standard_normal((3, 3, 3, 4)).astype(np.float32)
     padded = np.pad(X, ((0, 0), (1, 1), (1, 1), (0, 0)))
     maps = [correlate(padded, kernel[None, ..., k], "valid") for k in range(4)]
     expected, variables = np.concatenate(maps, axis=-1), {"params": {"kernel": kernel}}
     np.testing.assert_allclose(jax.jit(Conv(4).apply)(variables, X), expected, atol=1e-4)
-    native = Conv(4).apply(variables, X, kernel, method="_native")
-    np.testing.assert_allclose(native, expected, atol=1e-4)
 
 
 def test_the_max_pool_agrees_with_flax_and_keeps_the_edge():

@@ -8,6 +8,7 @@ import time
 from pathlib import Path
 
 import filelock
+import mne
 import pytest
 
 from s2ijax.cli import execute
@@ -185,6 +186,12 @@ def test_evaluate_is_given_its_paths_and_flags(monkeypatch, model):
     paths = [str(model), "cohort.tsv"] if model else ["cohort.tsv"]
     assert execute(["evaluate", *paths, "--out=scored", "--events=marks", "--threshold=0.3"]) == 0
     assert calls == [(model, Path("cohort.tsv"), Path("scored"), Path("marks"), 0.3, {})]
+
+
+def test_the_example_is_a_readable_recording_that_is_never_overwritten(capsys, tmp_path):
+    assert execute(["example", str(file := tmp_path / "try.edf")]) == 0
+    assert len(mne.io.read_raw_edf(file, verbose="error").annotations) > 10
+    assert "exists already" in refusal(capsys, "example", file)
 
 
 def test_help_and_inspect_do_not_wait_for_jax():

@@ -20,7 +20,7 @@ from typing import Any
 
 import numpy as np
 
-from s2ijax.config.sweep_space import as_text
+from s2ijax.experiments.sweep_space import as_text
 
 SPACE = {"cnn.learning_rate": [3e-4, 1e-3, 3e-3, 1e-2], "cnn.weight_decay": [0, 0.03, 0.3, 3]}
 SETTING = [

@@ -15,17 +15,8 @@ ROOT = Path(__file__).parent.parent
 PACKAGE = ROOT / "s2ijax"
 LAYERS = [
     *("errors", "files", "config", "data.cohort", "data.io", "data.preprocessing"),
-    *(
-        "data.simulation",
-        "data.assembly",
-        "data.marked",
-        "features",
-        "models",
-        "training",
-        "methods",
-        "scanning",
-    ),
-    *("evaluation", "report", "experiments", "papers", "cli"),
+    *("data.simulation", "data.planting", "data.assembly", "data.marked", "features", "models"),
+    *("training", "methods", "scanning", "evaluation", "report", "experiments", "papers", "cli"),
 ]
 PAPERS = ("clustering", "focus", "glace")
 READERS = (

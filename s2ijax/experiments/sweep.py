@@ -10,12 +10,12 @@ from s2ijax import experiments
 from s2ijax.config.loading import Config, to_settings
 from s2ijax.config.schema import changed, update
 from s2ijax.config.settings import METHOD_SECTIONS, Settings
-from s2ijax.config.sweep_space import Point, as_text, list_points
 from s2ijax.data.cohort import Cohort
 from s2ijax.errors import InputError
 from s2ijax.evaluation import nested_cv, results
 from s2ijax.evaluation.nested_cv import PROTOCOL, FoldScores, NestedFold
 from s2ijax.evaluation.trial_scoring import evaluate
+from s2ijax.experiments.sweep_space import Point, as_text, list_points
 from s2ijax.experiments.workdir import Workdir
 from s2ijax.files import read_json, write_json, write_text
 from s2ijax.methods import get_method

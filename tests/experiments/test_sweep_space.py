@@ -6,8 +6,8 @@ from scipy import stats
 
 from s2ijax.config.schema import update
 from s2ijax.config.settings import Settings
-from s2ijax.config.sweep_space import as_text, list_points
 from s2ijax.errors import InputError
+from s2ijax.experiments.sweep_space import as_text, list_points
 
 
 def points(space, samples=0, seed=0):

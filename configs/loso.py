@@ -14,6 +14,9 @@ def get_config(variant: str = "") -> ConfigDict:
     s2ijax.check_variant(variant, "quick")
     config = s2ijax.default_config()
     config.methods = ("tf", "asae_cnn", "pooled")
+    # There is a CNN and a pooled network for every fold. Half-size batches nearly halve their time,
+    # and on simulated subjects they cost less than a tenth of a point.
+    config.cnn.batch_size = config.pooled.batch_size = 64
     if variant == "quick":
         config.simulator.update(subjects=4, trial_scale=0.5)
         config.mapper.update(hidden=200)

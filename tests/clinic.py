@@ -26,25 +26,25 @@ def _field():
     return np.vstack([weights, rng.normal(size=(len(CONTACTS), 40))])
 
 
-def signals(sfreq=200, seconds=SECONDS, start=0.0):
+def signals(sfreq=200, seconds=SECONDS, start=0.0, person=0):
     """Scalp and intracranial µV. Sums of sines, so that they are known at any rate and time."""
-    rng = np.random.default_rng(1)
+    rng = np.random.default_rng(1 + person)
     times = start + np.arange(round(seconds * sfreq)) / sfreq
     phases = 2 * np.pi * (rng.uniform(3, 35, (40, 1)) * times + rng.random((40, 1)))
     values = 15 * _field() @ np.sin(phases)
     return values[:20], values[20:]
 
 
-def expected(onsets=None, n_times=65):
+def expected(onsets=None, n_times=65, person=0):
     """The true scalp and intracranial trials, which the band-pass leaves almost unchanged."""
     onsets = [onset for onset, _ in MARKS] if onsets is None else onsets
-    cuts = [signals(200, n_times / 200, onset - n_times // 2 / 200) for onset in onsets]
+    cuts = [signals(200, n_times / 200, onset - n_times // 2 / 200, person) for onset in onsets]
     scalp, ieeg = map(np.array, zip(*cuts, strict=True))
     return scalp - scalp.mean(axis=1, keepdims=True), ieeg
 
 
-def assert_true_trials(subject, onsets=None):
-    scalp, ieeg = expected(onsets)
+def assert_true_trials(subject, onsets=None, person=0):
+    scalp, ieeg = expected(onsets, person=person)
     np.testing.assert_allclose(subject.scalp.trials, scalp, atol=0.02 * scalp.std())
     mask = subject.contact_mask
     np.testing.assert_allclose(subject.ieeg.trials[:, mask], ieeg[:, mask], atol=0.02 * ieeg.std())

@@ -20,8 +20,29 @@ IGNORE = (
     r"\?|\b(possibl[ey]|probabl[ey]|questionable|maybe|uncertain|equivocal|art[ie]facts?|vertex"
     r"|wickets?|benign|small sharp|detect(or|ion) (on|off)|seizures?|sz|(?<!inter )ictal)\b"
 )
+UNRELATED = (
+    r"\b(e[ck]g|cardiac|heart|qrs|pace ?maker|fever|temp(erature)?|pressure|bp|pain|hospital)\b"
+    r"|\b(emg|muscle|myogenic|electrode|pop|noise|mains|power|voltage|impedance|eog|blink|rectus"
+    r"|pulse|movement|chewing|patient|pt)( pop)? (spike|sharp|discharge)"
+    r"|(spike|sharp)s? \W*(pop|emg|muscle|noise|electrode pop)\W*$"
+    r"|\bdischarge (from (the )?(emu|icu|unit|ward)|home|to (home|ward)|summary|plan|date|order)"
+    r"|\b(for|of|before|awaiting) (patient )?discharge$"
+    r"|\b(detect(ors?|ion)|analysis|analy[sz]er|monitor(ing)?|review|counter|module)\W*"
+    r"(is |was |has )?(start|stop|end|beg[aiu]n|finish|complete|enable|disable|pause|resume|running"
+    r"|(in|de)?activ|initiali|reset|settings?|threshold|sensitivity|version|error|fail|on$|off$)"
+    r"|^\W*(start|stop|end|begin|enable|disable|pause|resume)\w* .*\b(detect(ors?|ion)|analysis)\b"
+    r"|\b(spike|ied)s? (count|rate|density|burden|index)\b"
+)
+PATTERNS = ("discharge", "negation", "non_discharge", "ignore", "unrelated")
 AXES = ("trials", "channels", "time")
-RECORDING_KEYS = ("data.rename", "data.reference", "data.unit", "data.max_interpolated")
+CAPS = (
+    *(f"GSN-HydroCel-{count}" for count in (32, 64, 128, 256)),
+    *(f"biosemi{count}" for count in (16, 32, 64, 128, 160, 256)),
+)
+RECORDING_KEYS = (
+    *("data.rename", "data.reference", "data.unit", "data.max_interpolated"),
+    *("data.polarity", "data.cap"),
+)
 """The settings that describe a scalp recording, which every command that reads one accepts."""
 
 
@@ -35,8 +56,17 @@ class Events(Section):
         r"^(background|baseline|normal|control)$", "The other labels of non-IED trials."
     )
     ignore: str = setting(IGNORE, "Labels that give no trial, and that drawn trials avoid.")
+    unrelated: str = setting(
+        UNRELATED, "Labels that use a discharge's word for something else. They are ignored too."
+    )
     onset_column: str = setting("", "The heading of a table's times. Empty: a usual one.")
     label_column: str = setting("", "The heading of a table's labels. Empty: a usual one.")
+    file_column: str = setting(
+        "", "The heading of the files that a table names. Empty: a usual one. `none`: no column."
+    )
+    sfreq: float = setting(
+        0.0, "The rate that a table's sample numbers count, in Hz. 0: the EEG's.", least=0
+    )
     time: str = setting(
         "auto",
         "What a table's times are. `elapsed` and `clock` are the two meanings of hh:mm:ss.",
@@ -59,7 +89,7 @@ class Events(Section):
     seed: int = setting(0, "Seeds the drawn trials, apart from training.", least=0)
 
     def check(self) -> None:
-        for key in ("discharge", "negation", "non_discharge", "ignore"):
+        for key in PATTERNS:
             try:
                 re.compile(getattr(self, key))
             except re.error as error:
@@ -130,6 +160,21 @@ class Data(Section):
     )
     unit: str = setting("auto", "The true unit of the scalp files' numbers.", choices=UNITS)
     ieeg_unit: str = setting("auto", "The true unit of the intracranial numbers.", choices=UNITS)
+    polarity: str = setting(
+        "normal",
+        "`inverted` if the scalp files store negative as positive.",
+        choices=("normal", "inverted"),
+    )
+    ieeg_polarity: str = setting(
+        "same",
+        "The polarity of the intracranial signal. `same`: that of the scalp.",
+        choices=("same", "normal", "inverted"),
+    )
+    cap: str = setting(
+        "auto",
+        "The cap whose numbered sensors the scalp files hold. `auto`: where a file shows which.",
+        choices=("auto", "none", *CAPS),
+    )
     align: str = setting(
         "auto",
         "Align scalp and intracranial files by their start times, shared marks or first samples.",

@@ -53,6 +53,8 @@ class Windows:
     """The centre of each trial, in seconds from its recording's start."""
     aligned: bool = True
     """Whether the windows are centred on events, so that their mean is meaningful."""
+    sfreq: float | None = None
+    """The rate, which with `onset` shows whether two windows overlap. None: they never do."""
 
     def __len__(self) -> int:
         return len(self.wide)

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Bool, Float
 
 from s2ijax.config.schema import update
 from s2ijax.config.settings import Settings
@@ -27,8 +27,8 @@ class Fold:
 
     def job(self, settings: Settings, changes: dict[str, Any] | None = None) -> Job:
         """The model to fit on this fold. `changes` are the dotted keys of a sweep point."""
-        own = update(settings, changes) if changes else settings
-        return Job(self.name, self.train, own, changes or {})
+        changed = update(settings, changes) if changes else settings
+        return Job(self.name, self.train, changed, changes or {})
 
 
 def leave_subject_out(subjects: Sequence[Subject]) -> list[Fold]:
@@ -72,7 +72,8 @@ def within_subject(subjects: Sequence[Subject]) -> list[Fold]:
     folds, skipped = [], []
     for subject in subjects:
         first = elapsed(subject.scalp) < 0.5
-        train, test = subject.take(first, "first-half"), subject.take(~first, "second-half")
+        train = subject.take(clear_of_the_rest(subject.scalp, first), "first-half")
+        test = subject.take(~first, "second-half")
         if can_train([train]) and len(test):
             folds.append(Fold(f"within-{subject.key}", (train,), (test,)))
         else:
@@ -100,7 +101,7 @@ def paper_split(subjects: Sequence[Subject]) -> list[Fold]:
     """GLACE's 84/1/15: one model of everyone, tested on the last 15% of each recording."""
     early = [elapsed(subject.scalp) < 0.85 for subject in subjects]
     pairs = list(zip(subjects, early, strict=True))
-    train = tuple(subject.take(rows, "first-85") for subject, rows in pairs)
+    train = tuple(s.take(clear_of_the_rest(s.scalp, rows), "first-85") for s, rows in pairs)
     test = tuple(subject.take(~rows, "last-15") for subject, rows in pairs if not rows.all())
     if not (test and can_train(train)):
         raise InputError(
@@ -117,6 +118,19 @@ def elapsed(windows: Windows) -> Float[np.ndarray, " trials"]:
         rows = np.flatnonzero(windows.recording == name)
         share[rows] = np.arange(len(rows)) / len(rows)
     return share
+
+
+def clear_of_the_rest(
+    windows: Windows, early: Bool[np.ndarray, " trials"]
+) -> Bool[np.ndarray, " trials"]:
+    """The `early` trials that share no sample with a later one, counting the context of both."""
+    if windows.sfreq is None:
+        return early
+    clear, seconds = early.copy(), (windows.wide.shape[-1] - 0.5) / windows.sfreq
+    for name in np.unique(windows.recording[~early]):
+        rows = windows.recording == name
+        clear[rows] &= windows.onset[rows] + seconds < windows.onset[rows & ~early].min()
+    return clear
 
 
 def can_train(subjects: Sequence[Subject]) -> bool:

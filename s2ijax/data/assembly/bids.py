@@ -34,8 +34,20 @@ def stated_kind(root: Path) -> str:
     return "simulated" if re.search(r"\b(simulated|simulator|synthetic)\b", words) else "real"
 
 
-def bids_sessions(root: Path, problems: Problems, notes: list[str]) -> list[Session]:
-    """Scalp and intracranial files, paired by their entities."""
+def bids_sessions(
+    root: Path, problems: Problems, notes: list[str], *, scalp_alone: bool = False
+) -> list[Session]:
+    """Pair scalp and intracranial files by their entities.
+
+    Args:
+        root: The data set's folder.
+        problems: Gains what is wrong with single files.
+        notes: Gains what was left out.
+        scalp_alone: Keep a scalp recording that has no intracranial one.
+
+    Returns:
+        The sessions, in order of subject, session, task and run.
+    """
     groups = defaultdict(list)
     for path in _recordings(root):
         key = (path.subject, path.session or "", path.task or "", int(path.run or 0))
@@ -55,7 +67,8 @@ def bids_sessions(root: Path, problems: Problems, notes: list[str]) -> list[Sess
                 session = Session(
                     f"sub-{first.subject}", name, _stored(first), second and _stored(second)
                 )
-                if second or not session.scalp.channels or holds_both(session.scalp.channels):
+                whole = second or (scalp_alone and first.datatype == "eeg")
+                if whole or not session.scalp.channels or holds_both(session.scalp.channels):
                     sessions.append(session)
                 else:
                     lacking = "intracranial" if first.datatype == "eeg" else "scalp"

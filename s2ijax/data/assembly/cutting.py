@@ -10,7 +10,8 @@ from s2ijax.data.assembly.alignment import Pair
 from s2ijax.data.assembly.labelling import Selection, draw_clear, select_events
 from s2ijax.data.cohort import Recording, Subject, Windows
 from s2ijax.data.preprocessing.filtered_stream import cut_windows
-from s2ijax.data.preprocessing.montage import recorded
+from s2ijax.data.preprocessing.montage import without_outages
+from s2ijax.data.preprocessing.picking import in_slots, keep_channels, recorded
 from s2ijax.errors import InputError
 
 _BACKGROUND_CLEARANCE = 0.25
@@ -37,7 +38,33 @@ class Run:
 
 
 def choose_trials(pair: Pair, data: Data) -> Run:
-    selection = select_events(
+    """Select a recording's trials. A contact that is dead or marked bad in one of them is masked.
+
+    If that would cost most of the contacts, the trials are dropped instead.
+    """
+    selection = _selected(pair, data)
+    ieeg, reach = pair.ieeg, data.n_times // 2 + data.context
+    columns = [
+        column
+        for column, start, stop in ieeg.outages
+        if np.any((selection.centre + reach >= start) & (selection.centre - reach < stop))
+    ]
+    if not columns:
+        return Run(pair, selection)
+    spoilt = np.compress(ieeg.mix[:, columns].any(axis=1), ieeg.ch_names).tolist()
+    good = [name for name in recorded(ieeg) if name not in spoilt]
+    if len(good) >= len(spoilt):
+        note = f"masked the contacts {', '.join(spoilt)} (dead or marked bad during trials)."
+        ieeg = in_slots(keep_channels(ieeg, good), ieeg.ch_names)
+        ieeg = dataclasses.replace(ieeg, source=ieeg.source.noting(note))
+    else:
+        ieeg = without_outages(ieeg, recorded(ieeg))
+    pair = dataclasses.replace(pair, ieeg=ieeg).trimmed()
+    return Run(pair, _selected(pair, data))
+
+
+def _selected(pair: Pair, data: Data) -> Selection:
+    return select_events(
         pair.marks,
         data.events,
         spans=pair.scalp.spans,
@@ -45,7 +72,6 @@ def choose_trials(pair: Pair, data: Data) -> Run:
         n_times=data.n_times,
         ieeg=pair.ieeg,
     )
-    return Run(pair, selection)
 
 
 def usable_runs(name: str, runs: Sequence[Run], data: Data) -> tuple[list[Run], np.ndarray]:
@@ -68,6 +94,7 @@ def usable_runs(name: str, runs: Sequence[Run], data: Data) -> tuple[list[Run], 
 
 
 def cut_subject(name: str, runs: Sequence[Run], data: Data) -> Subject:
+    """Cut the trials and the background windows of one subject's runs."""
     runs, mask = usable_runs(name, runs, data)
     continuous = [run for run in runs if run.continuous]
     room = np.cumsum([0, *(np.diff(run.pair.scalp.spans).sum() for run in continuous)])
@@ -109,10 +136,12 @@ def _background(run: Run, count: int, data: Data) -> np.ndarray:
 
 
 def joined(parts: Sequence[Windows], aligned: bool = True) -> Windows:
+    """Windows of one shape, one part after another."""
     return Windows(
         np.concatenate([part.wide for part in parts]),
         parts[0].context,
         np.concatenate([part.recording for part in parts]),
         np.concatenate([part.onset for part in parts]),
         aligned,
+        parts[0].sfreq,
     )

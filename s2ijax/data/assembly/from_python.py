@@ -13,6 +13,7 @@ import numpy as np
 from s2ijax.config.data import KINDS, Data
 from s2ijax.config.loading import Config, to_settings
 from s2ijax.data.assembly.alignment import open_pair
+from s2ijax.data.assembly.copies import refuse_copied_subjects
 from s2ijax.data.assembly.cutting import Run, choose_trials, cut_subject
 from s2ijax.data.assembly.manifest import Session, Stored, contact_table
 from s2ijax.data.assembly.precut_trials import (
@@ -61,6 +62,9 @@ def make_subject(
         sfreq: The arrays' sampling rate.
         slots: The contact in each of `config.data.contacts`. None: they have the same names.
         config: A config, of which `data` is read. None: the defaults.
+
+    Returns:
+        The subject, for `make_cohort`.
     """
     name, data = str(name), to_settings(config).data
     for slot in slots or ():
@@ -74,19 +78,19 @@ def make_subject(
             raise InputError(f"{name}: give ieeg, labels and onsets as lists as long as scalp.")
     runs = []
     recordings = zip(*given, strict=True) if isinstance(scalp, list) else [given]
-    for number, (outer, inner, own_labels, own_onsets) in enumerate(recordings, 1):
+    for number, (outer, inner, run_labels, run_onsets) in enumerate(recordings, 1):
         run = f"run-{number}"
         first = _converted(f"{name}, {run}, scalp", outer, ch_names, sfreq, "")
         second = None
         if inner is not None and inner is not outer:
             second = _converted(f"{name}, {run}, ieeg", inner, contacts, sfreq, "ieeg")
         if isinstance(first, Epoched) and not isinstance(second, Source):
-            own_labels = _epoch_labels(first.name, outer, inner, own_labels)
-            runs.append(epoched_run(run, first, second or first, own_labels, data, assigned))
+            run_labels = _epoch_labels(first.name, outer, inner, run_labels)
+            runs.append(epoched_run(run, first, second or first, run_labels, data, assigned))
         elif isinstance(first, Source) and not isinstance(second, Epoched):
             apart = _stored(inner, second) if second else None
             session = Session(name, run, _stored(outer, first), apart)
-            runs.append(_run(session, own_labels, own_onsets, data, assigned))
+            runs.append(_run(session, run_labels, run_onsets, data, assigned))
         else:
             raise InputError(f"{name}: give scalp and ieeg both as trials, or both continuous.")
     warn([note for run in runs for note in run.notes])
@@ -98,7 +102,13 @@ def make_cohort(
 ) -> Cohort:
     """Gather subjects that were made with the same `config`.
 
-    `kind` is stated on every output: simulated, semi-synthetic or real.
+    Args:
+        subjects: What `make_subject` returned. No two may share a name or a signal.
+        kind: Stated on every output: simulated, semi-synthetic or real.
+        config: The config that the subjects were made with. None: the defaults.
+
+    Returns:
+        The cohort, to pass to `run`, `fit` or `sweep`.
     """
     data = to_settings(config).data
     kind = kind if data.kind == "auto" else data.kind
@@ -117,6 +127,7 @@ def make_cohort(
         shapes = subject.scalp.wide.shape[1:], subject.ieeg.wide.shape[1:]
         if shapes != ((len(data.channels), width), (len(data.contacts), width)):
             raise InputError(f"{subject.name} was made with other settings. Pass the same config.")
+    refuse_copied_subjects(subjects)
     band = data.l_freq, data.h_freq
     return Cohort(tuple(subjects), data.channels, data.contacts, data.sfreq, kind, (), band)
 

@@ -2,26 +2,36 @@
 
 import dataclasses
 import os
-import re
 from collections import Counter
 from collections.abc import Iterable
 from pathlib import Path
 
 from s2ijax.config.data import Data
-from s2ijax.data.assembly import bids
+from s2ijax.data.assembly import bids, copies
 from s2ijax.data.assembly.alignment import find_slots, open_stored
-from s2ijax.data.assembly.labelling import Selection, select_events
+from s2ijax.data.assembly.cutting import Run
+from s2ijax.data.assembly.labelling import Meaning, Selection, select_events
 from s2ijax.data.assembly.load import cohort_kind, open_subjects
 from s2ijax.data.assembly.manifest import Problems, Stored
+from s2ijax.data.assembly.privacy import blanked
 from s2ijax.data.io import emotiv, tables
 from s2ijax.data.io.raw_source import Source
 from s2ijax.data.io.trial_files import PRECUT_SUFFIXES
-from s2ijax.data.preprocessing.filtered_stream import Stream
-from s2ijax.data.preprocessing.montage import contact_stream, scalp_stream
+from s2ijax.data.preprocessing.filtered_stream import Stream, cut_windows
+from s2ijax.data.preprocessing.montage import contact_stream
+from s2ijax.data.preprocessing.picking import recorded
+from s2ijax.data.preprocessing.scalp import scalp_stream
 
 _GAPS_SHOWN = 5
 _LABELS_SHOWN = 20
-_DATE = r"\d{1,4}([-/.])\w{1,3}\1\d{1,4}"
+_TRIALS_COMPARED = 6
+_READINGS = {
+    Meaning.DISCHARGE: "read as IED",
+    Meaning.NON_DISCHARGE: "read as non-IED",
+    Meaning.IGNORED: "ignored",
+    Meaning.BAD: "read as bad",
+    Meaning.UNMATCHED: "unmatched",
+}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -46,7 +56,7 @@ class Inspection:
 
 
 def inspect(path: str | os.PathLike[str], data: Data | None = None) -> Inspection:
-    """Open a recording or a cohort as a run would, without cutting any trial."""
+    """Open a recording or a cohort as a run would, reading only its first few trials."""
     path = Path(path).expanduser()
     data = dataclasses.replace(data or Data(), path=str(path))
     problems, notes, lines = Problems(), list[str](), list[str]()
@@ -62,24 +72,40 @@ def inspect(path: str | os.PathLike[str], data: Data | None = None) -> Inspectio
 
 def _cohort(data: Data, lines: list[str], notes: list[str], problems: Problems) -> None:
     subjects, selections, shown = 0, list[Selection](), dict[str, str]()
+    cuts: dict[str, list[copies.Cuts]] = {}
     for name, runs in open_subjects(data, problems, notes):
+        with problems.collected():
+            cuts[name] = [part for run in runs for part in _first_cuts(run, data)]
         subjects += 1
         selections += [run.selection for run in runs]
         lines += ["", f"{name}: {_trials(run.selection for run in runs)}"]
         for run in runs:
             lines.append(f"  {run.pair.name}: {_trials([run.selection])}")
             sources = (run.pair.scalp.source, run.pair.ieeg.source)
-            lines += [f"    {line}" for line in _unmatched(run.selection, *sources)]
+            lines += [f"    {line}" for line in _labels(run.selection, *sources)]
             for role, stream in (("scalp", run.pair.scalp), ("ieeg", run.pair.ieeg)):
                 lines.append(f"    {role:5} {_signal(stream, run.continuous)}")
                 # A match is spelt out where it differs from the recording before.
                 if shown.get(role) != (matches := _matches(stream)):
                     lines.append(f"          {matches}")
                 shown[role] = matches
+    with problems.collected():
+        copies.refuse_copies(cuts)
     kind = "kind unknown"
     with problems.collected():
         kind = cohort_kind(data)
     lines[:0] = [f"{data.path} ({kind}): {subjects} subject(s), {_trials(selections)}"]
+
+
+def _first_cuts(run: Run, data: Data) -> list[copies.Cuts]:
+    """Enough of a recording to recognise a copy of it."""
+    centres = run.selection.centre[:_TRIALS_COMPARED]
+    if not len(centres):
+        return []
+    trials = [
+        cut_windows(side, centres, data.n_times).trials for side in (run.pair.scalp, run.pair.ieeg)
+    ]
+    return [*trials, copies.openings(run.pair.scalp)]
 
 
 def _recording(
@@ -91,7 +117,7 @@ def _recording(
     source, streams = opened.source, {}
     notes += source.notes
     lines.append(f"{path}: {len(source.channels)} channel(s), {_time(source)}")
-    slots = dict(find_slots(source, data, None, own=False, one_file=True))
+    slots = dict(find_slots(source, data, None, as_recorded=False, one_file=True))
     taken = [index for index in slots.values() if index is not None]
     with problems.collected():
         streams["scalp"] = scalp_stream(source, data, taken)
@@ -102,8 +128,11 @@ def _recording(
     uses: dict[int, str] = {}
     for role, stream in streams.items():
         notes += stream.notes
-        read = [n for n, origin in zip(stream.ch_names, stream.origins, strict=True) if origin]
-        uses |= {pick: f"{role} {name}" for pick, name in zip(stream.picks, read, strict=True)}
+        for pick in stream.picks:
+            rows = zip(stream.ch_names, stream.origins, strict=True)
+            label = source.channels[pick].name
+            names = [name for name, origin in rows if origin == label]
+            uses[pick] = f"{role} {', '.join(names) or '(joins other channels)'}"
     lines += ["", f"  {'label':18}{'Hz':>8}  {'unit':8}read as"]
     for index, channel in enumerate(source.channels):
         use = uses.get(index, "- (intracranial)" if channel.kind == "ieeg" else "-")
@@ -121,19 +150,24 @@ def _recording(
         )
         notes += selection.notes()
         lines.append(f"{len(opened.marks.text)} mark(s) give {_trials([selection])}")
-        lines += _unmatched(selection, source)
+        lines += _labels(selection, source)
 
 
-def _unmatched(selection: Selection, *sources: Source) -> list[str]:
-    """The labels that match no pattern, without dates or the words that name the patient."""
-    names = re.findall(r"[^\W\d_]{2,}", " ".join(source.patient for source in sources))
-    words = (rf"(?<![^\W\d_]){name}(?![^\W\d_])" for name in names)
-    private = re.compile("|".join([_DATE, *words]), re.IGNORECASE)
-    common = Counter(selection.unmatched).most_common()
-    shown = [f"{private.sub('***', text) or '(no label)'!r} ×{n}" for text, n in common]
-    if len(shown) > _LABELS_SHOWN:
-        shown[_LABELS_SHOWN:] = [f"and {len(shown) - _LABELS_SHOWN} more"]
-    return [f"unmatched: {', '.join(shown)}"] if shown else []
+def _labels(selection: Selection, *sources: Source) -> list[str]:
+    """How each label was read, without dates or what identifies the patient."""
+    patient = " ".join(source.patient for source in sources)
+    unmatched = {(Meaning.UNMATCHED, text): count for text, count in selection.unmatched.items()}
+    counts = Counter({**selection.matched, **unmatched}).most_common()
+    lines = []
+    for meaning, title in _READINGS.items():
+        found = [(text, count) for (read_as, text), count in counts if read_as == meaning]
+        shown = [
+            f"{blanked(text, patient) or '(no label)'!r} ×{n}" for text, n in found[:_LABELS_SHOWN]
+        ]
+        if len(found) > _LABELS_SHOWN:
+            shown.append(f"and {len(found) - _LABELS_SHOWN} more")
+        lines += [f"{title}: {', '.join(shown)}"] if shown else []
+    return lines
 
 
 def _trials(selections: Iterable[Selection]) -> str:
@@ -151,7 +185,7 @@ def _signal(stream: Stream, continuous: bool) -> str:
     channels = [stream.source.channels[pick] for pick in stream.picks]
     rates = "/".join(dict.fromkeys(f"{channel.sfreq:g}" for channel in channels))
     units = "/".join(dict.fromkeys(c.unit or c.sidecar_unit or "no unit" for c in channels))
-    text = f"{len(channels)} of {len(stream.ch_names)} channels, {rates} Hz, {units}"
+    text = f"{len(recorded(stream))} of {len(stream.ch_names)} channels, {rates} Hz, {units}"
     return f"{text}, {_time(stream.source) if continuous else 'ready-cut'}"
 
 

@@ -17,8 +17,22 @@ from s2ijax.errors import InputError
 
 Spans = Sequence[tuple[int, int]]
 
+_QUALIFIERS = re.compile(
+    r"\bnon (?!epilep|inter|specific|significant|patholog|cerebral|diagnostic|genuine|true|real)"
+    r"\w+ (?=\w)"
+    r"|\b(not|non) ((on )?(the )?(scalp|surface) )?visible\b"
+    r"|\b(not \w+|absent|none) (on|at|in|from) (the )?(scalp|surface)\b"
+    r"|\b(no|without( an?y?)?) (\w+ )?(scalp|surface|eeg) (\w+ )?"
+    r"(correlat|change|expression|counterpart|signature|field|visib)\w*"
+    r"|\b(visible|visibility|scalp)\W+(no|false|none|absent)\b",
+    re.IGNORECASE,
+)
+"""Negations that deny a quality of a discharge, above all that it shows on the scalp."""
+
 
 class Meaning(enum.IntEnum):
+    """What a label says. The first two are also the values of a trial's label."""
+
     NON_DISCHARGE = 0
     DISCHARGE = 1
     IGNORED = 2
@@ -43,6 +57,8 @@ class Selection:
     unmatched: Mapping[str, int]
     """How many marks carried each label that no pattern matched."""
     cautions: tuple[str, ...] = ()
+    matched: Mapping[tuple[Meaning, str], int] = dataclasses.field(default_factory=dict)
+    """How many marks carried each of the other labels, with how it was read."""
 
     def notes(self) -> list[str]:
         """What the user should know, a sentence each."""
@@ -77,11 +93,15 @@ def meaning(text: str, settings: Events) -> Meaning:
     found = search(settings.discharge, words) or search(settings.discharge, text)
     if found is None:
         return Meaning.UNMATCHED
+    if search(settings.unrelated, words):
+        return Meaning.IGNORED
     # A negation counts before a discharge's word in the same clause, or as the last word. So
     # `spike-free` is negated, and `spike, no slow wave` and `spike no. 3` are not.
-    before, after = found.string[: found.start()], found.string[found.end() :]
+    before = _QUALIFIERS.sub("", found.string[: found.start() + 1])[:-1]
+    after = _QUALIFIERS.sub("", found.string[found.end() :])
     parts = [re.split(r"[,;]", before)[-1], *re.findall(r"\w+", after)[-1:]]
     parts += re.findall(r"\w+ (?=epilep)", after, re.IGNORECASE)  # `sharp, not epileptiform`
+    parts += re.findall(r"\w+ (?=(?:seen|observed|detected|found|present)\W*$)", after, re.I)
     negated = any(search(settings.negation, part.replace("_", " ")) for part in parts)
     return Meaning.NON_DISCHARGE if negated else Meaning.DISCHARGE
 
@@ -104,6 +124,9 @@ def select_events(
         sfreq: The rate at which trials are cut.
         n_times: The samples in a trial.
         ieeg: The intracranial signal at that rate, read only for `settings.recentre`.
+
+    Returns:
+        The trials in time order, and an account of every mark.
     """
     meanings = {text: meaning(text, settings) for text in set(marks.text)}
     kind = np.array([meanings[text] for text in marks.text], dtype=int)
@@ -127,10 +150,11 @@ def select_events(
     repeated = np.ones(len(kind), dtype=bool)
     repeated[np.unique(np.stack([centre, kind], 1), axis=0, return_index=True)[1]] = False
     whole = [(spans[0][0], spans[-1][1])] if len(spans) else []
+    outside = ~_inside(centre, 1, whole)
     keep, dropped = kind <= Meaning.IGNORED, {}
     for reason, fails in (
-        ("whose label matches config.data.events.ignore", kind == Meaning.IGNORED),
-        ("outside the recording", ~_inside(centre, 1, whole)),
+        ("whose label matches config.data.events.ignore or .unrelated", kind == Meaning.IGNORED),
+        ("outside the recording", outside),
         ("too near the recording's start or end", ~_inside(first, n_times, whole)),
         ("in or too near a gap or a bad stretch", ~_inside(first, n_times, spans)),
         ("marked twice", repeated),
@@ -142,7 +166,9 @@ def select_events(
     centre, label = centre[keep], kind[keep]
 
     positives, negatives = int(label.sum()), int(np.sum(label == 0))
-    draws = settings.draw == "balance" or (settings.draw == "auto" and not negatives)
+    # Where a signal is split over files, its non-IED marks may all lie in another part.
+    marks_none = not negatives and not np.any((kind == Meaning.NON_DISCHARGE) & outside)
+    draws = settings.draw == "balance" or (settings.draw == "auto" and marks_none)
     wanted = max(positives - negatives, 0) if draws else 0
     drawn = draw_clear(
         wanted, avoid, settings, spans=spans, sfreq=sfreq, n_times=n_times, taken=centre
@@ -176,6 +202,7 @@ def select_events(
         dropped,
         unmatched,
         tuple(cautions),
+        Counter((meanings[text], text) for text in marks.text if text not in unmatched),
     )
 
 

@@ -12,7 +12,7 @@ from s2ijax.config.data import Data
 from s2ijax.config.loading import Config, to_settings
 from s2ijax.config.schema import update
 from s2ijax.config.simulator import Simulator
-from s2ijax.data.assembly import bids
+from s2ijax.data.assembly import bids, copies
 from s2ijax.data.assembly.alignment import Pair, open_pair
 from s2ijax.data.assembly.cutting import Run, choose_trials, cut_subject, usable_runs
 from s2ijax.data.assembly.manifest import Problems, Session, Stored, contact_table, table_sessions
@@ -21,10 +21,42 @@ from s2ijax.data.cohort import Cohort, Subject
 from s2ijax.data.io import tables
 from s2ijax.data.io.open_file import raw_source
 from s2ijax.data.io.trial_files import PRECUT_SUFFIXES, read_precut
-from s2ijax.data.preprocessing.filtered_stream import Stream
-from s2ijax.data.preprocessing.montage import keep_channels, recorded, warn
+from s2ijax.data.preprocessing.filtered_stream import Stream, overlap
+from s2ijax.data.preprocessing.montage import warn
+from s2ijax.data.preprocessing.picking import keep_channels
+from s2ijax.data.preprocessing.tiling import gaps
 from s2ijax.data.simulation.cohort import simulate_subject
 from s2ijax.errors import InputError
+
+
+class _Covered:
+    """The time of each file that a subject's earlier rows use, as a file may be in several."""
+
+    def __init__(self) -> None:
+        self._seconds: dict[Path, list[tuple[float, float]]] = {}
+
+    def rest(self, session: Session, pair: Pair) -> Pair:
+        """`pair` without that time, so that no trial is cut twice."""
+        spans, sfreq = pair.scalp.spans, pair.scalp.sfreq
+        first, last = spans[0][0], spans[-1][1]
+        files = {
+            stored.recording.resolve(): stream.offset
+            for stored, stream in ((session.scalp, pair.scalp), (session.ieeg, pair.ieeg))
+            if stored and isinstance(stored.recording, Path)
+        }
+        for file, offset in files.items():
+            for times in self._seconds.setdefault(file, []):
+                start, stop = (round((time + offset) * sfreq) for time in times)
+                spans = overlap(spans, gaps(((start, stop),), last))
+            self._seconds[file].append((first / sfreq - offset, last / sfreq - offset))
+        if not spans:
+            raise InputError(
+                f"{pair.scalp.source.name} and {pair.ieeg.source.name} cover only time that an "
+                "earlier row covers. If they follow it, give the row its offset."
+            )
+        return dataclasses.replace(
+            pair, scalp=dataclasses.replace(pair.scalp, within=spans)
+        ).trimmed()
 
 
 def load_cohort(
@@ -36,6 +68,9 @@ def load_cohort(
         path: A BIDS folder, a cohort table or a folder of ready-cut trials, in place of
             `config.data.path`. With neither, the cohort is simulated.
         config: A config, of which `data` and `simulator` are read. None: the defaults.
+
+    Returns:
+        Each subject's trials, with the warnings that reading them raised.
     """
     settings = update(to_settings(config), {} if path is None else {"data.path": path})
     return read_cohort(settings.data, settings.simulator)
@@ -51,9 +86,10 @@ def read_cohort(data: Data, simulator: Simulator | None = None) -> Cohort:
         opened = list(open_subjects(data, problems, notes))
         problems.raise_any()
         subjects = [cut_subject(name, runs, data) for name, runs in opened]
+        copies.refuse_copied_subjects(subjects)
     else:
         for name, sessions in _simulated(simulator or Simulator()):
-            runs = [_run(session, data, None) for session in sessions]
+            runs = [_run(session, data, None, _Covered()) for session in sessions]
             notes += [note for run in runs for note in run.notes]
             subjects.append(cut_subject(name, runs, data))
     warn(notes)
@@ -78,10 +114,10 @@ def open_subjects(
 ) -> Iterator[tuple[str, list[Run]]]:
     """Each subject's runs that can be opened. What stops the others is added to `problems`."""
     for name, sessions, assigned in _listed(data, problems, notes):
-        runs = []
+        runs, covered = [], _Covered()
         for session in sessions:
             with problems.collected():
-                runs.append(_run(session, data, assigned))
+                runs.append(_run(session, data, assigned, covered))
         notes += [note for run in runs for note in run.notes]
         if len(runs) == len(sessions):
             with problems.collected():
@@ -105,19 +141,22 @@ def paired_recordings(
     if data.path:
         listed = _listed(data, problems, notes)
     else:
-        listed = ((name, own, None) for name, own in _simulated(simulator or Simulator()))
+        listed = ((name, sessions, None) for name, sessions in _simulated(simulator or Simulator()))
     subjects = {}
     for name, sessions, assigned in listed:
-        pairs = []
+        pairs, covered = [], _Covered()
         for session in sessions:
             with problems.collected():
                 if session.precut:
                     raise InputError(f"{session.precut} holds cut trials. Give whole recordings.")
-                pairs.append(open_pair(session, data, assigned, own=True))
+                pairs.append(covered.rest(session, open_pair(session, data, assigned, True)))
         notes += [note for pair in pairs for note in pair.notes]
         with problems.collected():
             subjects[name] = _on_shared_channels(name, pairs, notes) if pairs else []
     problems.raise_any()
+    if data.path:
+        scalps = {name: [scalp for _, scalp, _ in subjects[name]] for name in subjects}
+        copies.refuse_copies({name: [*map(copies.openings, scalps[name])] for name in scalps})
     warn(notes)
     return subjects
 
@@ -126,16 +165,16 @@ def _on_shared_channels(
     name: str, pairs: Sequence[Pair], notes: list[str]
 ) -> list[tuple[str, Stream, Stream]]:
     sides = []
-    contacts = [keep_channels(pair.ieeg, recorded(pair.ieeg)) for pair in pairs]
+    contacts = [pair.ieeg for pair in pairs]
     for streams, least in (([pair.scalp for pair in pairs], 2), (contacts, 1)):
         names = [stream.ch_names for stream in streams]
-        shared = [channel for channel in names[0] if all(channel in own for own in names)]
+        shared = [channel for channel in names[0] if all(channel in each for each in names)]
         if len(shared) < least:
             raise InputError(
                 f"{name}'s recordings have too few channels in common. Match their names with "
                 "config.data.rename, or leave one out."
             )
-        if rest := sorted({channel for own in names for channel in own} - {*shared}):
+        if rest := sorted({channel for each in names for channel in each} - {*shared}):
             notes.append(f"{name}: left out {', '.join(rest)}, which some recordings lack.")
         sides.append([keep_channels(stream, shared) for stream in streams])
     return list(zip([pair.name for pair in pairs], *sides, strict=True))
@@ -168,7 +207,7 @@ def _sessions(path: Path, problems: Problems, notes: list[str]) -> list[Session]
         if len({file.stem for file in precut}) < len(precut):
             raise InputError(f"{path} holds a subject as both .npz and .mat. Remove one.")
     elif path.is_file() and path.suffix.lower() in tables.SUFFIXES:
-        sessions = table_sessions(path, problems)
+        sessions = table_sessions(path, problems, split_ieeg=True)
     else:
         raise InputError(
             f"{path} is not a cohort. Set config.data.path to a BIDS folder (which holds the sub-* "
@@ -183,9 +222,11 @@ def _sessions(path: Path, problems: Problems, notes: list[str]) -> list[Session]
     return sessions
 
 
-def _run(session: Session, data: Data, assigned: Mapping[str, str] | None) -> Run:
+def _run(
+    session: Session, data: Data, assigned: Mapping[str, str] | None, covered: _Covered
+) -> Run:
     if (path := session.precut) is None:
-        return choose_trials(open_pair(session, data, assigned), data)
+        return choose_trials(covered.rest(session, open_pair(session, data, assigned)), data)
     cut = read_precut(
         path, data.precut, channels=data.channels, contacts=data.contacts, sfreq=data.sfreq
     )

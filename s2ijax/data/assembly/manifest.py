@@ -3,19 +3,19 @@
 import contextlib
 import dataclasses
 import datetime
-import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 from s2ijax.config.data import Data
 from s2ijax.data.io.bids_sidecars import inherited, nearest
+from s2ijax.data.io.event_rows import SUBJECT_HEADINGS, loosely
 from s2ijax.data.io.open_file import Readable
 from s2ijax.data.io.tables import Row, read_table
 from s2ijax.data.io.trial_files import PRECUT_SUFFIXES
 from s2ijax.data.io.units import unit_name
 from s2ijax.errors import InputError, suggest
 
-_SUBJECT = ("participant id", "participant", "subject id", "patient", "patient id", "sub", "id")
+_SUBJECT = (*SUBJECT_HEADINGS, "sub", "id")
 _SHOWN = 10
 
 
@@ -29,12 +29,17 @@ class Stored:
     sidecars: tuple[Path, ...] = ()
     start: datetime.datetime | None = None
     unit: str = ""
+    subject: str = ""
+    """Picks the rows of an events table that lists several people."""
 
     @classmethod
-    def at(cls, path: Path, events: Path | None = None, unit: str = "") -> "Stored":
+    def at(
+        cls, path: Path, events: Path | None = None, unit: str = "", subject: str = ""
+    ) -> "Stored":
         """A file, with any BIDS sidecars that apply to it."""
         events = events or nearest(path, "events.tsv")
-        return cls(path, events, nearest(path, "channels.tsv"), inherited(path, ".json"), unit=unit)
+        sidecars = nearest(path, "channels.tsv"), inherited(path, ".json")
+        return cls(path, events, *sidecars, unit=unit, subject=subject)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -78,8 +83,17 @@ class _SeveralErrors(InputError):
         return "\n".join(self.each[:_SHOWN] + more * (len(self.each) > _SHOWN))
 
 
-def table_sessions(path: Path, problems: Problems) -> list[Session]:
-    """The sessions of a cohort table, whose paths count from its own folder."""
+def table_sessions(path: Path, problems: Problems, *, split_ieeg: bool = False) -> list[Session]:
+    """Read a cohort table, whose paths count from its own folder.
+
+    Args:
+        path: The table.
+        problems: Gains what is wrong with single rows.
+        split_ieeg: Let a scalp file come once for each of several intracranial files.
+
+    Returns:
+        A session for each row.
+    """
 
     def headings(*names: str) -> list[str]:
         return [f"{name}{end}" for name in names for end in (" file", "", " path", " filename")]
@@ -95,7 +109,7 @@ def table_sessions(path: Path, problems: Problems) -> list[Session]:
     }
     table = read_table(path, columns, optional=("ieeg", "events", "offset", "unit", "ieeg unit"))
     sessions: list[Session] = []
-    listed: dict[Path, str] = {}
+    listed: dict[tuple[Path, Path | None], Row] = {}
     spellings: dict[str, str] = {}
     for row in table.rows:
         with problems.collected():
@@ -106,16 +120,24 @@ def table_sessions(path: Path, problems: Problems) -> list[Session]:
             # One person under two names would be trained on in their own test fold.
             if spellings.setdefault(subject.casefold(), subject) != subject:
                 raise InputError(f"{row.where}: '{subject}' is in another case above. Use one.")
-            if listed.setdefault(scalp.resolve(), row.where) != row.where:
+            first = listed.setdefault((scalp.resolve(), None), row)
+            if (
+                split_ieeg
+                and ieeg not in (None, scalp)
+                and first["subject"] == subject
+                and first["ieeg"]
+            ):
+                first = listed.setdefault((scalp.resolve(), ieeg and ieeg.resolve()), row)
+            if first is not row:
                 raise InputError(
-                    f"{row.where}: {scalp.name} is also on {listed[scalp.resolve()]}. List it once."
+                    f"{row.where}: {scalp.name} is also on {first.where}. List it once."
                 )
             taken = [session.name for session in sessions if session.subject == subject]
             name = f"{scalp.stem}_{len(taken) + 1}" if scalp.stem in taken else scalp.stem
             session = Session(
                 subject,
                 name,
-                Stored.at(scalp, events, _unit(row, "unit")),
+                Stored.at(scalp, events, _unit(row, "unit"), subject),
                 Stored.at(ieeg or scalp, unit=_unit(row, "ieeg unit")),
                 row.number("offset") if row["offset"] else None,
             )
@@ -125,6 +147,13 @@ def table_sessions(path: Path, problems: Problems) -> list[Session]:
                     "intracranial signal and labels. Leave the row's other files empty."
                 )
             sessions.append(session)
+    # The events of a scalp file hold for each of its rows.
+    tables = {s.scalp.recording: s.scalp.events for s in sessions if s.scalp.events}
+    for index, session in enumerate(sessions):
+        events = session.scalp.events or tables.get(session.scalp.recording)
+        sessions[index] = dataclasses.replace(
+            session, scalp=dataclasses.replace(session.scalp, events=events)
+        )
     return sessions
 
 
@@ -146,24 +175,19 @@ def contact_table(data: Data, subjects: list[str]) -> Mapping[str, Mapping[str, 
         return {}
     columns = {"subject": _SUBJECT, "slot": (), "contact": ("channel", "name")}
     slots = {slot.casefold(): slot for slot in data.contacts}
-    known = {_loosely(name): name for name in subjects} | {name: name for name in subjects}
+    known = {loosely(name): name for name in subjects} | {name: name for name in subjects}
     assigned: dict[str, dict[str, str]] = {}
     problems = Problems()
     for row in read_table(Path(data.contact_table).expanduser(), columns).rows:
-        subject = known.get(row["subject"]) or known.get(_loosely(row["subject"]))
+        subject = known.get(row["subject"]) or known.get(loosely(row["subject"]))
         slot = slots.get(row["slot"].casefold())
         if slot is None:
             hint = suggest(row["slot"], data.contacts)
             problems.append(f"{row.where}: '{row['slot']}' is not in config.data.contacts. {hint}")
         elif subject and row["contact"]:
-            own = assigned.setdefault(subject, {})
-            if slot in own or row["contact"] in own.values():
+            filled = assigned.setdefault(subject, {})
+            if slot in filled or row["contact"] in filled.values():
                 problems.append(f"{row.where} repeats a slot or contact of {subject}. Remove it.")
-            own[slot] = row["contact"]
+            filled[slot] = row["contact"]
     problems.raise_any()
     return assigned
-
-
-def _loosely(subject: str) -> str:
-    """`sub-01`, `01` and a spreadsheet's `1` are the same."""
-    return re.sub(r"^(sub-)?0*", "", subject.casefold())

@@ -8,13 +8,12 @@ import mne
 import numpy as np
 from jaxtyping import Float
 
-from s2ijax.config.data import Data, Events
+from s2ijax.config.data import PATTERNS, Data, Events
 from s2ijax.data.assembly.alignment import open_pair
-from s2ijax.data.assembly.cutting import Run
-from s2ijax.data.assembly.labelling import select_events
+from s2ijax.data.assembly.cutting import Run, choose_trials
 from s2ijax.data.assembly.manifest import Session, Stored
 from s2ijax.data.io.annotations import Marks
-from s2ijax.data.io.open_file import info_channels
+from s2ijax.data.io.mne_files import info_channels
 from s2ijax.data.io.raw_source import Channel, Piece, Source
 from s2ijax.data.preprocessing.filters import band_pass
 from s2ijax.errors import InputError
@@ -94,15 +93,10 @@ def epoched_run(
             f"{data.n_times} samples at {data.sfreq:g} Hz of config.data.n_times. Lower that, or "
             "cut longer trials."
         )
-    selection = select_events(
-        marks,
-        dataclasses.replace(events, draw="never"),
-        spans=pair.scalp.spans,
-        sfreq=data.sfreq,
-        n_times=data.n_times,
-        ieeg=pair.ieeg,
+    run = choose_trials(
+        pair, dataclasses.replace(data, events=dataclasses.replace(events, draw="never"))
     )
-    return Run(pair, dataclasses.replace(selection, cautions=()), continuous=False)
+    return Run(run.pair, dataclasses.replace(run.selection, cautions=()), continuous=False)
 
 
 def label_texts(
@@ -114,8 +108,7 @@ def label_texts(
         return tuple(map(str, array)), events
     if not np.isin(array, (0, 1)).all():
         raise InputError("Labels must be 1 for a discharge and 0 for none, or text. Recode them.")
-    patterns = ("discharge", "negation", "non_discharge", "ignore")
-    usual = dataclasses.replace(events, **{key: getattr(Events(), key) for key in patterns})
+    usual = dataclasses.replace(events, **{key: getattr(Events(), key) for key in PATTERNS})
     return tuple("IED" if label else "non-IED" for label in array), usual
 
 

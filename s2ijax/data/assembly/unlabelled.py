@@ -84,8 +84,8 @@ def _cut(
     recordings: Sequence[tuple[str, Stream, Stream]], starts: list[np.ndarray], length: int
 ) -> Segments:
     cuts = [
-        [cut_windows(stream, own + length // 2, length, recording=name) for stream in streams]
-        for (name, *streams), own in zip(recordings, starts, strict=True)
+        [cut_windows(stream, firsts + length // 2, length, recording=name) for stream in streams]
+        for (name, *streams), firsts in zip(recordings, starts, strict=True)
     ]
     return Segments(*(joined(side, aligned=False) for side in zip(*cuts, strict=True)))
 

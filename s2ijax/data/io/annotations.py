@@ -1,10 +1,10 @@
 """Event tables and annotations -> marks: free text at times, in seconds from a file's start."""
 
-import contextlib
 import dataclasses
 import datetime
 import logging
 import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -12,6 +12,8 @@ import numpy as np
 from jaxtyping import Float
 
 from s2ijax.config.data import Events
+from s2ijax.data.io import clock, event_rows, event_times
+from s2ijax.data.io.event_times import SETTING
 from s2ijax.data.io.tables import InputTable, Row, read_table
 from s2ijax.errors import InputError
 
@@ -32,10 +34,8 @@ _LABELS = (
     *("trial type", "label", "annotation", "annotations", "description", "event", "event type"),
     *("type", "text", "marker", "class", "ied", "spike", "discharge", "comment", "note", "value"),
 )
-_HMS = re.compile(r"(?:(\d+):)?(\d+):([0-5]\d(?:[.,]\d+)?) ?(?:([ap])\.?m\.?)?", re.IGNORECASE)
-_DATED = re.compile(r"(\d+)[-/.](\d+)[-/.](\d+)[T, ]+(.+?)(?:Z|[+-]\d\d:?\d\d)?$")
-_DAY = 86400.0
-_SETTING = "config.data.events"
+_ENDS = ("end", "end time", "stop", "stop time", "finish", "offset", "offset time")
+_CHANNELS = ("channel", "channels", "ch names", "channel name")
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -45,13 +45,16 @@ class Marks:
     onset: Float[np.ndarray, " marks"]
     duration: Float[np.ndarray, " marks"]
     text: tuple[str, ...]
+    channels: tuple[tuple[str, ...], ...] = ()
+    """The channels that each mark names, if any does. A mark that names none is about all."""
 
 
 def annotation_marks(annotations: "mne.Annotations", source: str, first_time: float = 0.0) -> Marks:
     """A recording's own annotations. MNE counts them from `raw.first_time` before its start."""
     # BrainVision stores free text, BAD marks included, under a type that MNE puts in front.
-    text = tuple(str(own).removeprefix("Comment/") for own in annotations.description)
-    return Marks(source, annotations.onset - first_time, np.array(annotations.duration), text)
+    text = tuple(str(label).removeprefix("Comment/") for label in annotations.description)
+    onset, duration = annotations.onset - first_time, np.array(annotations.duration)
+    return Marks(source, onset, duration, text, tuple(map(tuple, annotations.ch_names)))
 
 
 def is_bad(text: str) -> bool:
@@ -59,72 +62,101 @@ def is_bad(text: str) -> bool:
     return text.casefold().startswith("bad")
 
 
-def bad_spans(marks: Marks) -> list[tuple[float, float]]:
-    """The unusable stretches, as starts and stops in seconds."""
-    rows = zip(marks.onset.tolist(), marks.duration.tolist(), marks.text, strict=True)
-    return [(onset, onset + duration) for onset, duration, text in rows if is_bad(text)]
-
-
 def read_marks(
     path: Path,
     settings: Events,
     *,
-    sfreq: float,
+    sfreq: float | Sequence[float],
     duration: float,
     start: datetime.datetime | None = None,
+    pauses: Sequence[clock.Pause] = (),
+    gaps: Sequence[clock.Pause] = (),
+    recording: Path | None = None,
+    subject: str = "",
 ) -> Marks:
     """Read an events table.
 
     Args:
         path: A BIDS events.tsv, or any table with a column of times.
         settings: The headings and the kind of time, where the table does not make them plain.
-        sfreq: The rate of the recording's file, in which samples are counted from 0.
-        duration: The recording's length in seconds, gaps included.
+        sfreq: The rate at which samples are counted from 0, or each rate that the EEG has.
+        duration: The length of the recording's time line, in seconds.
         start: The wall-clock time of its first sample, for tables of clock times.
+        pauses: The time that its time line skips, which clock times count.
+        gaps: The time that its time line counts, which sample numbers skip.
+        recording: Its file, for a table that lists several.
+        subject: Its person, for a table that lists several.
+
+    Returns:
+        The recording's marks.
     """
-    table = _read(path, settings)
+    table = _read(path, settings, recording, subject)
     heading = table.headings["onset"]
     unit = settings.time if settings.time in _UNITS else _unit(table, "onset") or "seconds"
-    seconds = {"seconds": 1.0, "milliseconds": 1e-3, "samples": 1 / sfreq}
-    if settings.time in ("elapsed", "clock") or any(":" in row["onset"] for row in table.rows):
-        onset, unit = _times(table, settings, duration, start), "seconds"
+    written = settings.time in ("elapsed", "clock") or any(":" in r["onset"] for r in table.rows)
+    rates = [settings.sfreq] if settings.sfreq else sorted(np.ravel(sfreq).tolist())
+    seconds = {"seconds": 1.0, "milliseconds": 1e-3, "samples": 1 / rates[0]}
+    if written:
+        onset, of_day = event_times.onsets(table, settings.time, duration, start, pauses)
+        unit = "seconds"
     else:
-        onset = np.array([_count(row, unit) for row in table.rows]) * seconds[unit]
+        onset, of_day = np.array([_count(row, unit) for row in table.rows]), False
+        if unit == "samples":
+            seconds["samples"] = 1 / _counted_rate(table, onset, rates, duration)
+        onset = onset * seconds[unit]
+    lengths = _lengths(table, onset, seconds, unit, written)
+    if unit == "samples":
+        onset = clock.with_pauses(onset, gaps)
+
+    outside = np.sum((onset < 0) | (onset > duration))
+    if of_day and outside == len(onset) and settings.time == "auto":
+        raise InputError(
+            f"{path}: every time under '{heading}' lies outside the recording's {duration:g} s "
+            f"from {start:%H:%M:%S}. Check that the table is this recording's, and its time zone."
+        )
     # BIDS fixes the unit, so there the events of a cropped recording are merely dropped.
     known = settings.time != "auto" or (heading == "onset" and path.match("sub-*_events.tsv"))
-    if not known and np.sum((onset < 0) | (onset > duration)) > len(onset) / 2:
+    if not (known or of_day) and outside > len(onset) / 2:
         raise InputError(
             f"{path}: read as {unit}, most times under '{heading}' lie outside the recording's "
-            f"{duration:g} s. Check that the table is this recording's, and set {_SETTING}.time "
+            f"{duration:g} s. Check that the table is this recording's, and set {SETTING}.time "
             "to seconds, milliseconds or samples."
         )
-    scale = seconds[_unit(table, "duration") or unit]
-    lengths = np.array([_length(row, scale) for row in table.rows])
-    return Marks(str(path), onset, lengths, _labels(table))
+    names = (re.split(r"[,;|]", row["channel"]) for row in table.rows)
+    channels = tuple(tuple(filter(None, (n.strip("[]'\" ") for n in each))) for each in names)
+    return Marks(str(path), onset, lengths, _labels(table), channels)
 
 
-def _read(path: Path, settings: Events) -> InputTable:
+def _read(path: Path, settings: Events, recording: Path | None, subject: str) -> InputTable:
     def with_units(names: tuple[str, ...]) -> list[str]:
         units = [f"{word}{u}" for us in _UNITS.values() for u in us for word in ("", "in ")]
         return [*names, *(f"{name} {unit}" for unit in units for name in names)]
 
     onsets = [*with_units(_ONSETS), "seconds", "sample", "samples", "sample index", "sample number"]
-    # A key that is listed takes its place in the list, so a chosen heading wins over it.
-    columns = {
-        "onset": [settings.onset_column, "onset"] if settings.onset_column else onsets,
-        "label": [settings.label_column, "label"] if settings.label_column else _LABELS,
+    chosen = {"onset": settings.onset_column, "label": settings.label_column}
+    chosen["file"] = "" if settings.file_column == "none" else settings.file_column
+    columns: dict[str, Sequence[str]] = {
+        "onset": [*onsets, "date time", "date and time"],
+        "label": _LABELS,
         "duration": with_units(("duration",)),
+        "end": with_units(_ENDS),
+        "date": ("start date", "onset date"),
+        "channel": _CHANNELS,
+        "file": event_rows.FILE_HEADINGS,
+        "subject": event_rows.SUBJECT_HEADINGS,
     }
-    table = read_table(path, columns, optional=("label", "duration"))
-    for key, chosen in (("onset", settings.onset_column), ("label", settings.label_column)):
-        if chosen and not _words(table.headings.get(key, "")).startswith(_words(chosen)):
+    # A key that is listed takes its place in the list, so a chosen heading wins over it.
+    columns |= {key: [heading, key] for key, heading in chosen.items() if heading}
+    table = read_table(path, columns, optional=set(columns) - {"onset"})
+    for key, heading in chosen.items():
+        if heading and not _words(table.headings.get(key, "")).startswith(_words(heading)):
             raise InputError(
-                f"{path} has no column headed '{chosen}'. Correct {_SETTING}.{key}_column."
+                f"{path} has no column headed '{heading}'. Correct {SETTING}.{key}_column."
             )
-    timed = tuple(row for row in table.rows if row["onset"])
-    if untimed := [row.where for row in table.rows if not row["onset"]]:
+    rows = event_rows.rows_of(table, None if settings.file_column == "none" else recording, subject)
+    if untimed := [row.where for row in rows if not row["onset"]]:
         logger.warning("Dropped %d event(s) with no time, from %s on.", len(untimed), untimed[0])
-    return dataclasses.replace(table, rows=timed)
+    return dataclasses.replace(table, rows=tuple(row for row in rows if row["onset"]))
 
 
 def _words(heading: str) -> str:
@@ -152,93 +184,63 @@ def _count(row: Row, unit: str) -> float:
     if unit == "samples" and not number.is_integer():
         raise InputError(
             f"{row.where}: '{row['onset']}' is not a whole number of samples. Remove any "
-            f"thousands separator, or set {_SETTING}.time to the column's unit."
+            f"thousands separator, or set {SETTING}.time to the column's unit."
         )
     return number
 
 
-def _length(row: Row, scale: float) -> float:
-    if row["duration"] in ("", "-"):
-        return 0.0
-    text = row["duration"]
-    length = _hms(row, text) if ":" in text else row.number("duration") * scale
-    if length < 0:
-        raise InputError(f"{row.where}: the duration is negative. Correct it, or leave it empty.")
-    return length
-
-
-def _hms(row: Row, text: str) -> float:
-    match = _HMS.fullmatch(" ".join(text.split()))
-    if match is None or (match[1] and int(match[2]) > 59) or (match[4] and not match[1]):
+def _counted_rate(
+    table: InputTable, samples: np.ndarray, rates: Sequence[float], duration: float
+) -> float:
+    """Which of the ascending rates a table's sample numbers count."""
+    possible = [rate for rate in rates if np.sum(samples > rate * duration) <= len(samples) / 10]
+    if len(possible) > 1 and len(samples):
         raise InputError(
-            f"{row.where}: '{text}' is not a time like 01:02:03.45. Write the whole "
-            "column that way, or as 2024-01-31 01:02:03.45, or in seconds."
+            f"{table.path} counts samples, but its recording has EEG at "
+            f"{' and '.join(f'{rate:g}' for rate in possible)} Hz. Set {SETTING}.sfreq to the "
+            "rate that it counts."
         )
-    hours = int(match[1] or 0)
-    if match[4]:
-        hours = hours % 12 + 12 * (match[4].lower() == "p")
-    return 3600 * hours + 60 * int(match[2]) + float(match[3].replace(",", "."))
+    return (possible or rates)[-1]
 
 
-def _times(
-    table: InputTable, settings: Events, duration: float, start: datetime.datetime | None
+def _lengths(
+    table: InputTable, onset: np.ndarray, seconds: dict[str, float], unit: str, written: bool
 ) -> Float[np.ndarray, " marks"]:
-    """Times written as hh:mm:ss, which count either from the recording's start or from midnight."""
-    dated = any(_DATED.match(row["onset"]) for row in table.rows)
-    twelve_hour = any(re.search(r"[ap]\.?m", row["onset"].lower()) for row in table.rows)
-    of_day = twelve_hour or settings.time == "clock"
-    if start is None and (dated or of_day):
-        raise InputError(
-            f"{table.path} holds clock times, but its recording does not say when it began. "
-            "Give the times in seconds from the recording's start."
-        )
-    if start is not None and dated:
-        return np.array([_since(row, start, duration) for row in table.rows])
-    elapsed = np.array([_hms(row, row["onset"]) for row in table.rows])
-    if start is None or settings.time == "elapsed":
-        return elapsed
-    midnight = start.replace(hour=0, minute=0, second=0, microsecond=0)
-    clock = (elapsed - (start - midnight).total_seconds()) % _DAY
-    if not of_day:
-        no_hours = all(row["onset"].count(":") == 1 for row in table.rows)
-        if no_hours or start == midnight or elapsed.max() >= _DAY or clock.min() > duration:
-            return elapsed
-        if elapsed.min() <= duration:
-            raise InputError(
-                f"{table.path}: times such as '{table.rows[0]['onset']}' could count from the "
-                f"recording's start or be the time of day (it began at {start:%H:%M:%S}). "
-                f"Set {_SETTING}.time to elapsed or clock."
-            )
-    if np.any(clock + _DAY <= duration):
-        raise InputError(
-            f"{table.path}: the recording lasts over a day, so a time of day comes twice. "
-            "Write the times with their dates, as 2024-01-31 01:02:03.45."
-        )
-    return clock
-
-
-def _since(row: Row, start: datetime.datetime, duration: float) -> float:
-    """Seconds from `start` to a date and time. The recording's dates tell days from months."""
-    readings = set()
-    if match := _DATED.match(row["onset"]):
-        a, b, c = map(int, match.groups()[:3])
-        year = c + start.year // 100 * 100 if c < 100 else c
-        for date in [(a, b, c)] if a > 31 else [(year, b, a), (year, a, b)]:
-            with contextlib.suppress(ValueError, OverflowError):
-                # EEG headers hold the ward's wall clock, which MNE labels UTC whatever the zone.
-                day = datetime.datetime(*date) - start.replace(tzinfo=None)
-                readings.add(day.total_seconds())
-    if match is None or not readings:
-        raise InputError(
-            f"{row.where}: the onset '{row['onset']}' is not like 2024-01-31 01:02:03.45. "
-            "Write the whole column that way."
-        )
-    time = _hms(row, match[4])
-    return min((day + time for day in readings), key=lambda since: abs(since - duration / 2))
+    """Each row's duration in seconds, from that column or else from its end."""
+    # An `offset` may also be a correction, which is then not a time at all.
+    doubtful_end = _words(table.headings.get("end", "")).startswith("offset")
+    has_ends = "end" in table.headings and not (doubtful_end and "duration" in table.headings)
+    lengths = np.zeros(len(onset))
+    for index, row in enumerate(table.rows):
+        if row["duration"] not in ("", "-"):
+            if ":" in row["duration"]:
+                lengths[index] = event_times.length(row, row["duration"])
+            else:
+                lengths[index] = row.number("duration") * seconds[_unit(table, "duration") or unit]
+            if lengths[index] < 0:
+                raise InputError(
+                    f"{row.where}: the duration is negative. Correct it, or leave it empty."
+                )
+        elif has_ends and row["end"] not in ("", "-"):
+            if written:
+                lengths[index] = (
+                    -1 if doubtful_end and ":" not in row["end"] else event_times.until_end(row)
+                )
+            else:
+                end = row.number("end") * seconds[_unit(table, "end") or unit]
+                lengths[index] = round(end - float(onset[index]), 9)
+            if lengths[index] < 0 and doubtful_end:
+                return np.zeros(len(onset))
+            if lengths[index] < 0:
+                raise InputError(
+                    f"{row.where}: the event ends before it starts. Correct its "
+                    f"'{table.headings['end']}', or leave that empty."
+                )
+    return lengths
 
 
 def _labels(table: InputTable) -> tuple[str, ...]:
-    if "label" not in table.headings and not table.others:
+    if not ({"label", "channel"} & set(table.headings) or table.others):
         logger.warning("%s has no labels, so every row is taken for a discharge.", table.path)
         return ("IED",) * len(table.rows)
     texts = tuple(" ".join(row["label"].split()) for row in table.rows)

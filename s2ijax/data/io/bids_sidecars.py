@@ -35,8 +35,8 @@ def inherited(recording: object, ending: str) -> tuple[Path, ...]:
     levels = above.index(entities[0]) + 2 if entities[0] in above else 1
 
     def applies(sidecar: Path) -> bool:
-        *own, end = sidecar.name.split("_")
-        return end == last and set(own) <= set(entities)
+        *stated, end = sidecar.name.split("_")
+        return end == last and set(stated) <= set(entities)
 
     return tuple(
         sidecar
@@ -58,9 +58,9 @@ def holds_both(channels: Path) -> bool:
 
 
 def with_channels(source: Source, path: Path) -> Source:
-    """Take each channel's type, status and unit from channels.tsv."""
-    columns = dict.fromkeys(("name", "type", "units", "status"), ())
-    table = read_table(path, columns, optional=("type", "units", "status"))
+    """Take each channel's type, status, unit and reference from channels.tsv."""
+    columns = dict.fromkeys(("name", "type", "units", "status", "reference"), ())
+    table = read_table(path, columns, optional=("type", "units", "status", "reference"))
     rows = defaultdict(list)
     for row in table.rows:
         rows[row["name"].casefold()].append(row)
@@ -68,13 +68,13 @@ def with_channels(source: Source, path: Path) -> Source:
     names = [channel.name.casefold() for channel in source.channels]
     for channel, name in zip(source.channels, names, strict=True):
         repeat = names[: len(channels)].count(name)
-        own = rows[name][repeat:] or rows[f"{name}-{repeat}"]
-        if own:
+        if listed := rows[name][repeat:] or rows[f"{name}-{repeat}"]:
             channel = dataclasses.replace(
                 channel,
-                kind=_KINDS.get(own[0]["type"].casefold(), "other"),
-                bad=channel.bad or own[0]["status"].casefold() == "bad",
-                sidecar_unit=own[0]["units"],
+                kind=_KINDS.get(listed[0]["type"].casefold(), "other"),
+                bad=channel.bad or listed[0]["status"].casefold() == "bad",
+                sidecar_unit=listed[0]["units"],
+                reference=listed[0]["reference"] or channel.reference,
             )
         channels.append(channel)
     strays = [

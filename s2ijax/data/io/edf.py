@@ -7,15 +7,17 @@ differently in each read. edfio's loads a BDF file whole. So these formats are r
 import dataclasses
 import datetime
 import itertools
+import math
 import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
-from jaxtyping import Float, UInt8
+from jaxtyping import Float, Int, UInt8
 
+from s2ijax.data.io import clock
 from s2ijax.data.io.annotations import Marks
-from s2ijax.data.io.raw_source import Channel, Piece, Source, check_size, decoded
+from s2ijax.data.io.raw_source import Channel, Piece, Source, check_size, decoded, mapped
 from s2ijax.errors import InputError
 
 SUFFIXES = (".edf", ".bdf", ".rec")
@@ -23,7 +25,11 @@ _FIELDS = {
     **{"label": 16, "transducer": 80, "unit": 8, "low": 8, "high": 8},
     **{"digital low": 8, "digital high": 8, "filter": 80, "samples": 8},
 }
-_STAMP = re.compile(rb"([+-]\d+(?:\.\d*)?)(?:\x15(\d+(?:\.\d*)?)?)?")
+_STAMP = re.compile(rb"([+-]\d{1,20}(?:\.\d*)?)(?:\x15(\d{1,20}(?:\.\d*)?)?)?")
+_CODE_PAGES = (
+    *("utf-8", "latin-1", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256"),
+    *("cp932", "cp936", "cp949"),
+)
 _SCAN_BYTES = 32 * 2**20
 
 
@@ -45,37 +51,37 @@ class _Records:
     signals: tuple[_Signal, ...]
 
     def map(self, start: int, stop: int) -> UInt8[np.ndarray, "records bytes"]:
-        # Mapped anew for each read: the pages of a lasting map would add up to the whole file.
         offset = self.header_bytes + start * self.record_bytes
-        try:
-            shape = (stop - start, self.record_bytes)
-            return np.asarray(np.memmap(self.path, np.uint8, "r", offset, shape))
-        except (OSError, ValueError):
-            raise InputError(
-                f"{self.path} was moved or shortened while in use. Restore it and run again."
-            ) from None
+        return mapped(self.path, offset, stop - start, self.record_bytes)
 
     def column(self, records: np.ndarray, signal: _Signal) -> UInt8[np.ndarray, "records bytes"]:
         return records[:, signal.first : signal.first + signal.samples * self.sample_bytes]
 
-    def fetch(self, picks: Sequence[int], start: int, stop: int) -> Float[np.ndarray, "picks time"]:
+    def digital(self, picks: Sequence[int], start: int, stop: int) -> Int[np.ndarray, "picks time"]:
         samples, width = self.signals[picks[0]].samples, self.sample_bytes
         records = self.map(start // samples, -(-stop // samples))
-        skip = start % samples
-        values = np.empty((len(picks), stop - start))
+        values = np.empty((len(picks), len(records), samples), np.int16 if width == 2 else np.int32)
         for row, pick in zip(values, picks, strict=True):
-            signal = self.signals[pick]
-            raw = self.column(records, signal).reshape(-1)[skip * width :][: len(row) * width]
+            raw = self.column(records, self.signals[pick])
             if width == 2:
                 row[:] = raw.view("<i2")
             else:
-                row[:] = raw[2::3].view(np.int8) * 65536.0 + raw[1::3] * 256.0 + raw[::3]
-            row *= signal.gain
-            row += signal.zero
+                row[:] = raw[:, 2::3].view(np.int8)
+                for byte in (1, 0):
+                    row <<= 8
+                    row |= raw[:, byte::3]
+        return values.reshape(len(picks), -1)[:, start % samples :][:, : stop - start]
+
+    def fetch(self, picks: Sequence[int], start: int, stop: int) -> Float[np.ndarray, "picks time"]:
+        values = np.empty((len(picks), stop - start))
+        for row, digital, pick in zip(values, self.digital(picks, start, stop), picks, strict=True):
+            np.multiply(digital, self.signals[pick].gain, out=row)
+            row += self.signals[pick].zero
         return values
 
 
 def read_edf(path: Path) -> Source:
+    """Open an EDF or BDF file, reading its annotations but none of its signals."""
     head, fields = _header(path)
     claimed, seconds = int(_number(path, head[236:244])), _number(path, head[244:252])
     width = 3 if head[0] == 0xFF else 2
@@ -111,27 +117,76 @@ def read_edf(path: Path) -> Source:
 
     stamps, marks = _annotations(records, texts, count)
     origin = 0.0 if np.isnan(stamps[0]) else float(stamps[0])
+    onset, duration = (np.array([mark[i] for mark in marks], dtype=float) for i in (0, 1))
+    onset, period = onset - origin, seconds
     pieces: tuple[Piece, ...] = (Piece(0.0, count * seconds),)
     if head[193:197] == b"DF+D":
-        pieces = _pieces(path, stamps - origin, seconds, sfreq)
+        period, starts, pieces = _timed(path, stamps - origin, seconds, sfreq)
+        # What the steady clock leaves unexplained is taken out of each annotation's time.
+        if np.abs(slips := starts - (stamps - origin)).max() > max(0.5 / sfreq, 1e-3):
+            onset = onset + np.interp(onset, stamps - origin, slips)
     elif abs(stamps[-1] - origin - (count - 1) * seconds) > max(seconds, 1):
         notes.append(
             "read as continuous, as its header says, but its records' times disagree. "
             "If it has gaps, export it as EDF+D."
         )
     check_size(str(path), len(channels), sfreq, max(pieces[-1].stop, abs(origin)))
-    onset, duration = (np.array([mark[i] for mark in marks], dtype=float) for i in (0, 1))
-    return Source(
+    if period != seconds:
+        channels = [dataclasses.replace(c, sfreq=c.sfreq * seconds / period) for c in channels]
+        notes.append(
+            f"its records' times drift by {1e6 * (period / seconds - 1):+.0f} parts in a million. "
+            "They are followed, rather than its stated rate."
+        )
+    source = Source(
         str(path),
         tuple(channels),
         pieces,
         pieces[-1].stop,
         records.fetch,
-        Marks(str(path), onset - origin, duration, tuple(mark[2] for mark in marks)),
+        _marks(path, onset, duration, [mark[2] for mark in marks], channels),
         _start(head, origin),
         finite=True,
-        patient=decoded(head[8:88]),
+        patient=_patient(head),
+        drift=count * (period - seconds),
+        digital=records.digital,
     ).noting(*notes)
+    return source.paused(_biosemi_pauses(source, records, count))
+
+
+def _marks(
+    path: Path, onset: np.ndarray, duration: np.ndarray, texts: list[str], channels: list[Channel]
+) -> Marks:
+    """MNE writes an annotation of one channel as `text@@channel`."""
+    names = {channel.name for channel in channels}
+    parts = [text.rpartition("@@") for text in texts]
+    named = tuple((name,) if mark and name in names else () for _, mark, name in parts)
+    bare = (part[0] if name else text for text, part, name in zip(texts, parts, named, strict=True))
+    return Marks(str(path), onset, duration, tuple(bare), named)
+
+
+def _patient(head: bytes) -> str:
+    """The patient's field, and the hospital's code for the recording."""
+    recording = decoded(head[88:168]).split()
+    code = recording[2:3] if recording[:1] == ["Startdate"] else []
+    # Annotations are UTF-8, while a header is often in the computer's own code page.
+    names = {head[8:88].decode(encoding, "ignore") for encoding in _CODE_PAGES}
+    return " ".join([*sorted(names), *code])
+
+
+def _biosemi_pauses(source: Source, records: _Records, count: int) -> Iterator[clock.Pause]:
+    """Bit 16 of BioSemi's Status channel rises when saving resumes after a pause."""
+    for index, (channel, signal) in enumerate(zip(source.channels, records.signals, strict=True)):
+        # A writer that rescales the channel, or has only 16 bits, does not keep that bit.
+        as_recorded = (
+            records.sample_bytes == 3 and min(abs(signal.gain - g) for g in (1, 1 / 32)) < 1e-4
+        )
+        if channel.name.casefold() == "status" and as_recorded:
+            step = max(1, _SCAN_BYTES // records.record_bytes) * signal.samples
+            for start in range(0, count * signal.samples, step):
+                stop = min(count * signal.samples, start + step + 1)
+                resumed = (records.digital([index], start, stop)[0] >> 16) & 1
+                for sample in np.flatnonzero(np.diff(resumed) > 0).tolist():
+                    yield clock.Pause((start + sample + 1) / channel.sfreq, math.nan)
 
 
 def _damaged(path: Path, fault: str) -> InputError:
@@ -177,19 +232,25 @@ def _calibration(field: dict[str, bytes]) -> tuple[float, float]:
     if first == last or not np.isfinite([low, high, first, last]).all():
         return 0.0, 0.0
     gain = (high - low) / (last - first)
-    return gain, low - first * gain
+    zero = low - first * gain
+    return (gain, zero) if 1e-20 < abs(gain) < 1e12 and abs(zero) < 1e18 else (0.0, 0.0)
 
 
 def _start(head: bytes, fraction: float) -> datetime.datetime | None:
-    try:
-        places = (168, 171, 174, 176, 179, 182)
-        day, month, year, hour, minute, second = (int(head[i : i + 2]) for i in places)
-        full_year = re.match(rb"Startdate \d\d-\w{3}-(\d{4})", head[88:168])
-        year = int(full_year[1]) if full_year else year + (1900 if year >= 85 else 2000)
-        start = datetime.datetime(year, month, day, hour, minute, second, tzinfo=datetime.UTC)
-        return start + datetime.timedelta(seconds=fraction)
-    except (ValueError, OverflowError):
+    """The first sample's time. After 2084 the year is `yy`, and only `Startdate` gives it."""
+    time = re.fullmatch(rb" ?(\d\d?)\D ?(\d\d?)\D ?(\d\d?) *", head[176:184])
+    if time is None or int(time[1]) > 23 or max(int(time[2]), int(time[3])) > 59:
         return None
+    short = re.fullmatch(rb" ?(\d\d?)\D ?(\d\d?)\D ?(\d\d?|yy) *", head[168:176].lower())
+    long = re.match(rb"Startdate (\d\d)-([A-Za-z]{3})-(\d{4})", head[88:168])
+    readings = []
+    if long:
+        readings.append((int(long[3]), clock.month_number(long[2].decode()), int(long[1])))
+    if short and short[3] != b"yy":
+        readings.append((clock.full_year(int(short[3])), int(short[2]), int(short[1])))
+    seconds = 3600 * int(time[1]) + 60 * int(time[2]) + int(time[3])
+    date = clock.first_date(*readings)
+    return clock.wall_clock(date, seconds + fraction) if date or seconds else None
 
 
 def _annotations(
@@ -199,9 +260,9 @@ def _annotations(
     stamps, marks = np.full(count if texts else 1, np.nan), []
     step = max(1, _SCAN_BYTES // records.record_bytes)
     for start in range(0, count if texts else 0, step):
-        mapped = records.map(start, min(count, start + step))
+        batch = records.map(start, min(count, start + step))
         for signal in texts:
-            for index, row in enumerate(records.column(mapped, signal), start):
+            for index, row in enumerate(records.column(batch, signal), start):
                 for place, (onset, duration, text) in enumerate(_lists(row.tobytes())):
                     if text:
                         marks.append((onset, duration, text))
@@ -225,17 +286,20 @@ def _lists(record: bytes) -> Iterator[tuple[float, float, str]]:
                 yield float(stamp[1]), float(stamp[2] or 0), decoded(item).strip()
 
 
-def _pieces(
+def _timed(
     path: Path, stamps: Float[np.ndarray, " records"], seconds: float, sfreq: float
-) -> tuple[Piece, ...]:
-    if np.isnan(stamps).any():
+) -> tuple[float, Float[np.ndarray, " records"], tuple[Piece, ...]]:
+    """A record's true length, when each starts, and the unbroken stretches of an EDF+D file."""
+    if not np.isfinite(stamps).all():
         raise _damaged(path, "the type EDF+D, but not every record has a start time")
-    pieces, first, skipped = [], 0, 0.0
-    tolerance = max(0.5 / sfreq, 1e-3)  # some systems round their stamps to the millisecond
-    for index, lag in enumerate((stamps - seconds * np.arange(len(stamps))).tolist()):
-        if lag < skipped - tolerance:
-            raise _damaged(path, f"the type EDF+D, but record {index + 1} overlaps the one before")
-        if lag > skipped + tolerance:
-            pieces.append(Piece(first * seconds + skipped, index * seconds + skipped, skipped))
-            first, skipped = index, lag
-    return (*pieces, Piece(first * seconds + skipped, len(stamps) * seconds + skipped, skipped))
+    if (timing := clock.record_times(stamps, seconds, sfreq)) is None:
+        record = np.argmin(np.diff(stamps)) + 2
+        raise _damaged(path, f"the type EDF+D, but record {record} overlaps the one before")
+    period, skipped = timing
+    edges = [0, *(np.flatnonzero(np.diff(skipped)) + 1).tolist(), len(stamps)]
+    lags = skipped.tolist()
+    pieces = tuple(
+        Piece(first * period + lags[first], last * period + lags[first], lags[first])
+        for first, last in itertools.pairwise(edges)
+    )
+    return period, period * np.arange(len(stamps)) + skipped, pieces

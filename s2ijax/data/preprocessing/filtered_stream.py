@@ -4,6 +4,8 @@ import bisect
 import dataclasses
 import datetime
 import functools
+import itertools
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse
@@ -13,9 +15,21 @@ from s2ijax.data.cohort import Signal, Spans, Windows
 from s2ijax.data.io.raw_source import Piece, Source, first_sample, stored_range
 from s2ijax.data.preprocessing import filters
 from s2ijax.data.preprocessing.filters import band_pass
+from s2ijax.data.preprocessing.interpolation import smoothest
 
 _BLOCK = 15_000
 """Samples are always computed in the same blocks, so that no value depends on how it was read."""
+_FADE_SECONDS = 0.25
+"""The time over which a channel gives way to its estimate, so that no step looks like a spike."""
+
+
+class Outage(NamedTuple):
+    """The samples [start, stop) that a bad stretch of one channel spoils, through the filters."""
+
+    column: int
+    """The channel's place in `picks`."""
+    start: int
+    stop: int
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -42,6 +56,8 @@ class Stream:
 
     Trials are cut without it, because a workdir is tied to their exact bits.
     """
+    mends: bool = False
+    """Whether a scalp channel is estimated from the others during its `outages`."""
 
     @property
     def duration(self) -> float:
@@ -60,6 +76,21 @@ class Stream:
     def spans(self) -> Spans:
         spans = tuple((max(start, 0), stop) for start, stop, _ in self._pieces if stop > 0)
         return spans if self.within is None else overlap(spans, self.within)
+
+    @functools.cached_property
+    def outages(self) -> tuple[Outage, ...]:
+        """Where single channels are dead or marked bad."""
+        reach, pieces = filters.reach(self.sfreq, self.band), self._pieces
+        outages = []
+        for column in np.flatnonzero(self.mix.any(axis=0)).tolist():
+            for times in self.source.channels[self.picks[column]].bad_spans:
+                low, high = (first_sample(time + self.offset, self.sfreq) for time in times)
+                index = bisect.bisect_right(pieces, times[0], key=lambda each: each[2].stop)
+                while index < len(pieces) and pieces[index][2].start < times[1]:
+                    start, stop, _ = pieces[index]
+                    outages.append(Outage(column, max(start, low - reach), min(stop, high + reach)))
+                    index += 1
+        return tuple(outages)
 
     @functools.cached_property
     def _rows_by_rate(self) -> dict[float, list[int]]:
@@ -127,7 +158,7 @@ def cut_windows(
         start, stop = max(start, first), min(stop, first + width)
         wide[row, :, start - first : stop - first] = signal.read(start, stop)
     names = np.full(len(centres), recording)
-    return Windows(wide, context, names, np.asarray(centres) / signal.sfreq, aligned)
+    return Windows(wide, context, names, np.asarray(centres) / signal.sfreq, aligned, signal.sfreq)
 
 
 @functools.lru_cache(maxsize=6)
@@ -137,12 +168,40 @@ def _block(stream: Stream, index: int, first: int) -> Float[np.ndarray, "channel
     # The two ways mirror a stretch's ends at different rates, so the ends are always done in steps.
     edge = filters.reach(stream.sfreq, stream.band) + 1
     low, high = max(first, start + edge), min(last, stop - edge)
-    if not (stream._in_one_pass and low < high):
-        return _in_steps(stream, index, first, last)
-    parts = [_in_steps(stream, index, first, low)] if first < low else []
-    parts.append(_in_one_pass(stream, index, low, high))
-    parts += [_in_steps(stream, index, high, last)] if high < last else []
-    return np.hstack(parts) if len(parts) > 1 else parts[0]
+    if stream._in_one_pass and low < high:
+        parts = [_in_steps(stream, index, first, low)] if first < low else []
+        parts.append(_in_one_pass(stream, index, low, high))
+        parts += [_in_steps(stream, index, high, last)] if high < last else []
+    else:
+        parts = [_in_steps(stream, index, first, last)]
+    values = np.hstack(parts) if len(parts) > 1 else parts[0]
+    if stream.mends:
+        _mend(stream, values, first, [o for o in stream.outages if start <= o.start < stop])
+    return values
+
+
+def _mend(
+    stream: Stream, values: Float[np.ndarray, "channels time"], first: int, outages: list[Outage]
+) -> None:
+    """Replace what each bad channel adds to `values` by what makes the field smoothest.
+
+    This follows the filters, because a switch between channels with different offsets would ring.
+    """
+    fade, count = _FADE_SECONDS * stream.sfreq, values.shape[1]
+    outages = [o for o in outages if o.start - fade < first + count and o.stop + fade > first]
+    if not outages:
+        return
+    times, weights = np.arange(first, first + count), np.zeros((len(stream.picks), count))
+    for column, start, stop in outages:
+        distance = np.maximum(start - times, times - (stop - 1))
+        weights[column] = np.maximum(weights[column], np.clip(1 - distance / fade, 0, 1))
+    changes = np.flatnonzero(np.diff(weights > 0).any(axis=0)) + 1
+    for low, high in itertools.pairwise([0, *changes.tolist(), count]):
+        if len(bad := np.flatnonzero(weights[:, low])):
+            patterns = stream.mix[:, bad] - stream.mix[:, bad].mean(axis=0)
+            patterns /= np.linalg.norm(patterns, axis=0)
+            amounts = smoothest(stream.ch_names, patterns) @ values[:, low:high]
+            values[:, low:high] -= patterns @ (weights[bad, low:high] * amounts)
 
 
 def _in_steps(

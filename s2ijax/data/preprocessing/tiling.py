@@ -66,7 +66,7 @@ def excerpt(signal: Signal, most_minutes: float, shortest: int) -> Excerpt:
     chosen: list[tuple[int, int]] = []
     for start, stop in (parts[i] for i in spread(len(parts), count)):
         # Neighbours from one span are put together again. Two spans may touch, at a join.
-        if chosen and chosen[-1][1] == start and all(start != own for own, _ in usable.spans):
+        if chosen and chosen[-1][1] == start and all(start != first for first, _ in usable.spans):
             start = chosen.pop()[0]
         chosen.append((start, stop))
     return Excerpt(signal, tuple(chosen))

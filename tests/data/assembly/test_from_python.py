@@ -12,9 +12,11 @@ LABELS = [1, 0, 1, 0, 1]
 ONSETS = [onset for onset, _ in MARKS]
 
 
-def both(sfreq=200):
+def both(sfreq=200, person=0):
     kinds = ["eeg"] * 20 + ["seeg"] * 12
-    return raw(np.vstack(signals(sfreq)), SCALP_CHANNELS + CONTACTS, sfreq, MARKS, kinds)
+    return raw(
+        np.vstack(signals(sfreq, person=person)), SCALP_CHANNELS + CONTACTS, sfreq, MARKS, kinds
+    )
 
 
 def epochs(recording, tmin, tmax):
@@ -88,7 +90,7 @@ def test_faulty_arrays(change, message):
 
 
 def test_a_cohort_holds_distinct_subjects_made_alike():
-    first, second = (make_subject(name, both(), slots={"L1": "R2"}) for name in "ab")
+    first, second = (make_subject("ab"[i], both(person=i), slots={"L1": "R2"}) for i in (0, 1))
     assert np.flatnonzero(first.contact_mask).tolist() == [6]
     assert make_cohort([first, second], kind="simulated").kind == "simulated"
     with pytest.raises(InputError, match="Two subjects are named a"):

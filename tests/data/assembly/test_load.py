@@ -39,9 +39,9 @@ def test_bids_sessions_and_runs_are_paired_by_entities(tmp_path):
     for stem in ("ses-a_task-x_run-10", "ses-a_task-x_run-2", "ses-b_task-x"):
         write_pair(tmp_path, f"sub-01_{stem}", bad=("L6",) * ("ses-b" in stem))
     write_run(tmp_path, "sub-01_ses-c_task-x", "eeg")
-    write_run(tmp_path, "sub-02_task-x_acq-scalp", "eeg", marks=())
-    write_run(tmp_path, "sub-02_task-x_acq-depth", "ieeg")
-    both = np.vstack(signals()), SCALP_CHANNELS + CONTACTS, ["EEG"] * 20 + ["SEEG"] * 12
+    write_run(tmp_path, "sub-02_task-x_acq-scalp", "eeg", signals(person=1)[0], marks=())
+    write_run(tmp_path, "sub-02_task-x_acq-depth", "ieeg", signals(person=1)[1])
+    both = np.vstack(signals(person=2)), SCALP_CHANNELS + CONTACTS, ["EEG"] * 20 + ["SEEG"] * 12
     write_run(tmp_path, "sub-03_task-x", "ieeg", *both)
     write_pair(tmp_path / "derivatives", "sub-04_task-x")
 
@@ -55,8 +55,8 @@ def test_bids_sessions_and_runs_are_paired_by_entities(tmp_path):
     assert_true_trials(first, ONSETS * 3)
     assert first.contact_mask.tolist() == [True] * 11 + [False]
     assert not first.ieeg.wide[:, -1].any()
-    for subject in others:
-        assert_true_trials(subject)
+    for person, subject in enumerate(others, 1):
+        assert_true_trials(subject, person=person)
     assert "ses-c_task-x_eeg.edf: left out, as no intracranial" in " ".join(cohort.notes)
     assert cohort.kind == "real"
 
@@ -157,12 +157,13 @@ def test_ready_cut_trials_in_the_papers_layout(tmp_path):
     stored = {"labels": [1, 0, 1, 0, 1], "ch_names": SCALP_CHANNELS[::-1], "contacts": CONTACTS}
     scalp = scalp[:, ::-1] + ieeg[:, :1]
     np.savez(tmp_path / "a.npz", scalp=scalp, ieeg=ieeg, sfreq=200, **stored)
-    flat = {"scalp": scalp.reshape(5, 1300).T, "ieeg": ieeg.reshape(5, 780).T}
+    scalp, ieeg = expected(person=1)
+    flat = {"scalp": scalp[:, ::-1].reshape(5, 1300).T, "ieeg": ieeg.reshape(5, 780).T}
     scipy.io.savemat(tmp_path / "b.mat", flat | stored)
     cohort = read_cohort(Data(path=str(tmp_path), precut=Precut(order="by_channel")))
     assert [subject.name for subject in cohort.subjects] == ["a", "b"]
-    for subject in cohort.subjects:
-        assert_true_trials(subject)
+    for person, subject in enumerate(cohort.subjects):
+        assert_true_trials(subject, person=person)
         assert subject.labels.tolist() == stored["labels"]
         assert subject.background is None and not subject.recordings
 

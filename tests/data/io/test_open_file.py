@@ -87,12 +87,12 @@ def test_other_files_are_refused_by_name(tmp_path, name, content):
 
 # Each file: whether it is read, and what the user is told.
 RECORDINGS = {
-    "MB0400FU.EDF": (True, "20 of 20 channels, 200 Hz, uV, 29 s, no gaps"),
+    "MB0400FU.EDF": (True, "20 of 20 channels, 200 Hz, uV, 29 s, 1 gap(s): 0.08-1.185 s"),
     "MB0400FU.EEG": (True, "20 of 20 channels, 200 Hz"),
     "PN00-1.edf": (True, "interpolated A2 (missing)"),
     "SC4001EC-Hypnogram.edf": (False, "annotations but no signals"),
     "Subject00_2.edf": (True, "interpolated A2 (not on the common reference)"),
-    "chb05_01.edf": (False, "is bipolar"),
+    "chb05_01.edf": (True, "2 chains that do not touch"),
     "chtypes_edf.edf": (True, "EEG P7-Ref             200  uV      scalp T5"),
     "duplicate_channel_labels.edf": (False, "lacks 20 of the 20"),
     "sampleInput.edf": (True, "probably µV: if so, set config.data.unit=uV"),
@@ -123,8 +123,8 @@ def test_nihon_kohden_equals_its_edf_export_in_any_case(outside_data, tmp_path):
     for file in (outside_data / "recordings").glob("MB0400FU.*"):
         (tmp_path / file.name.lower()).write_bytes(file.read_bytes())
     native, export = (open_scalp(tmp_path / f"mb0400fu.{end}", Data()) for end in ("eeg", "edf"))
-    np.testing.assert_allclose(native.read(0, 5800), export.read(0, 5800), atol=0.2)
-    assert not native.notes
+    np.testing.assert_allclose(native.read(300, 5800), export.read(300, 5800), atol=0.2)
+    assert native.spans == export.spans and "Test_no_cap" in native.source.patient
     assert "A1+A2 OFF" in native.source.marks.text
     assert export.source.marks.text == ("Segment: REC START ALLE EEG", "A1+A2 OFF")
     assert export.source.marks.onset.tolist() == [0, 1.14]

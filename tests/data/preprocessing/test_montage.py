@@ -63,17 +63,6 @@ def test_renames():
     assert not assert_clean(raw(VALUES, names), rename=("x1=Fp1", "EEG A2-A1=A2"))
 
 
-def test_bipolar_and_ipsilateral_montages_are_refused():
-    chain = [f"{a}-{b}" for a, b in zip(NAMES, NAMES[1:] + NAMES[:1], strict=True)]
-    with pytest.raises(InputError, match="is bipolar"):
-        read(raw(VALUES, chain))
-    with pytest.raises(InputError, match="has no channel Fp1"):
-        open_signal(raw(VALUES, chain), ["Fp1"], Data())
-    ears = [f"{name}-A{1 + index % 2}" for index, name in enumerate(NAMES[:19])]
-    with pytest.raises(InputError, match="several references"):
-        read(raw(VALUES[:19], ears))
-
-
 @pytest.mark.parametrize(
     ("absent", "depth", "kind"),
     [

@@ -226,7 +226,8 @@ def _split_changes(arguments: Sequence[str]) -> tuple[list[str], Changes]:
     config file, and because the schema's messages name the remedy.
     """
     defaults = {key: value for key, value, _ in walk(Settings())}
-    others, changes = [], {}
+    others: list[str] = []
+    changes: Changes = {}
     remaining = list(arguments)
     while remaining:
         argument = remaining.pop(0)

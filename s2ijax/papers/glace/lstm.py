@@ -11,7 +11,7 @@ from flax import struct
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray, Scalar
 from scipy.special import expit
 
-from s2ijax.config.glace import Lstm, Sequential
+from s2ijax.config.glace import Lstm
 from s2ijax.methods.cnn_task import classification
 from s2ijax.papers.glace.networks import TrialLSTM
 from s2ijax.papers.glace.sequences import Chain
@@ -51,9 +51,8 @@ def lstm_model(settings: Lstm) -> TrialLSTM:
 
 
 class SequenceTask(Task):
-    """A stage that is scored on runs of trials."""
+    """A stage that is scored on runs of trials. Its settings are a `Sequential`."""
 
-    settings: Sequential
     train: Links
     valid: Links
 

@@ -1,6 +1,7 @@
 """Settings that every trained network has, and those that say how a run executes."""
 
 import dataclasses
+import math
 import re
 
 from s2ijax.config.schema import Section, setting
@@ -11,7 +12,11 @@ from s2ijax.errors import InputError
 class Training(Section):
     """What the fit loop reads. Each network's section extends it."""
 
-    optimizer: str = setting("adam", "The papers use sgd.", choices=("adam", "sgd"))
+    optimizer: str = setting(
+        "adam",
+        "Adam, or SGD with momentum. The main paper uses SGD, and the thesis Adam.",
+        choices=("adam", "sgd"),
+    )
     learning_rate: float = setting(1e-3, "The peak learning rate.", above=0, traced=True)
     final_rate: float = setting(
         0.05,
@@ -32,13 +37,13 @@ class Training(Section):
     )
     precision: str = setting(
         "float32",
-        "The inputs of matrix products. Sums and weights stay float32.",
+        "The type of matrix products' inputs, on a GPU too. Sums and weights stay float32.",
         choices=("float32", "bfloat16"),
     )
 
     @property
     def rounds(self) -> int:
-        return -(-self.steps // self.round_steps)
+        return math.ceil(self.steps / self.round_steps)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -50,6 +55,11 @@ class Execution(Section):
     )
     checkpoint_seconds: float = setting(
         60.0, "Time between checkpoints of unfinished members.", least=0, free=True
+    )
+    keep_checkpoints: bool = setting(
+        True,
+        "False deletes checkpoints/ when the run has ended. Results and saved models stay.",
+        free=True,
     )
     progress: bool = setting(True, "Show progress bars.", free=True)
     processes: int = setting(

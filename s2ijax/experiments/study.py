@@ -27,8 +27,8 @@ def run(settings: Settings, workdir: Workdir) -> None:
     check(settings)
     cohort, folds = split_cohort(workdir)
     write_arrays(workdir.path / "cohort.npz", describe(cohort))
-    for protocol, own in folds.items():
-        run_protocol(protocol, own, workdir)
+    for protocol, protocol_folds in folds.items():
+        run_protocol(protocol, protocol_folds, workdir)
     evaluations = results.load_evaluations(workdir.path)
     results.publish(workdir.path, evaluations, cohort.kind, settings.statistics.confidence)
     print(closing_text(workdir.path))

@@ -7,8 +7,11 @@ import hashlib
 import importlib.metadata
 import io
 import logging
+import os
 import platform
+import shutil
 import tempfile
+import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -24,7 +27,9 @@ if TYPE_CHECKING:
     from s2ijax.data.cohort import Cohort
     from s2ijax.training.loop import Trainer
 
-_LOCK = ".lock"
+logger = logging.getLogger(__name__)
+
+_LOCK, _HOLDER, _CHECKPOINTS = ".lock", ".holder", "checkpoints"
 _PACKAGES = ("s2ijax", "jax", "flax", "optax", "orbax-checkpoint", "numpy", "scipy", "mne")
 _REMEDY = "Nothing was changed. Choose another --workdir."
 
@@ -56,6 +61,8 @@ class Workdir:
         """Refuse data other than the workdir's own, then write `config.json`."""
         import jax
 
+        from s2ijax.training import devices
+
         _check_agreement(fingerprint, "read other data", "Give each the same files.")
         stored = _stored(self.path)
         if stored and stored["data"]["fingerprint"] != fingerprint:
@@ -74,12 +81,13 @@ class Workdir:
                 "devices": [device.device_kind for device in jax.devices()],
             },
         )
+        logger.info("Running on %s", devices.describe())
 
     @functools.cached_property
     def trainer(self) -> "Trainer":
         from s2ijax.training.loop import Trainer
 
-        return Trainer(self.path / "checkpoints", self.settings.execution)
+        return Trainer(self.path / _CHECKPOINTS, self.settings.execution)
 
 
 @contextlib.contextmanager
@@ -95,7 +103,7 @@ def claim(
     writer = processes.is_writer()
     with contextlib.ExitStack() as stack:
         with processes.together():
-            own = stack.enter_context(_locked(path, settings) if writer else _unseen())
+            folder = stack.enter_context(_locked(path, settings) if writer else _unseen())
         shared = [v for k, v, _ in walk(settings) if k.partition(".")[0] != "execution"]
         _check_agreement(
             (shared, settings.execution.chunk),
@@ -104,10 +112,12 @@ def claim(
         )
         # Experiments skip what the workdir holds and read back what they write. With a copy each,
         # all processes take the same steps, and no experiment need know of the others.
-        processes.mirror(own, without=(_LOCK, "checkpoints", "figures"))
+        processes.mirror(folder, without=(_LOCK, _HOLDER, _CHECKPOINTS, "figures"))
         if not writer:
             settings = update(settings, {"execution.progress": False})
-        yield Workdir(own, settings, keys, cohort, writer)
+        yield Workdir(folder, settings, keys, cohort, writer)
+        if not settings.execution.keep_checkpoints:
+            shutil.rmtree(folder / _CHECKPOINTS, ignore_errors=True)
         processes.exchange("done")  # the others wait for the writer's report
 
 
@@ -123,19 +133,19 @@ def _check_agreement(value: object, cause: str, remedy: str) -> None:
 @contextlib.contextmanager
 def _unseen() -> Iterator[Path]:
     """A private folder, and no output but errors."""
-    logger = logging.getLogger("s2ijax")
-    level = logger.level
-    logger.setLevel(logging.ERROR)
+    package_logger = logging.getLogger("s2ijax")
+    level = package_logger.level
+    package_logger.setLevel(logging.ERROR)
     try:
         with tempfile.TemporaryDirectory() as folder, contextlib.redirect_stdout(io.StringIO()):
             yield Path(folder)
     finally:
-        logger.setLevel(level)
+        package_logger.setLevel(level)
 
 
 @contextlib.contextmanager
 def _locked(path: Path, settings: Settings) -> Iterator[Path]:
-    """The system releases the lock if the process is killed."""
+    """The system releases the lock if the process is killed, unless it has no `flock` there."""
     _check_owner(path, settings)
     created = not path.exists()
     lock = filelock.FileLock(path / _LOCK)
@@ -144,19 +154,39 @@ def _locked(path: Path, settings: Settings) -> Iterator[Path]:
         lock.acquire(blocking=False)
     except filelock.Timeout:
         raise InputError(
-            f"{path} is in use by another run. Wait for it to end, or choose another --workdir."
+            f"{path} is in use by {_holder(path)}. Wait for it to end, or choose another "
+            "--workdir. If that run was killed, this file system has not released its lock: "
+            f"delete {path / _LOCK}."
         ) from None
     except OSError as error:
         raise InputError(f"Cannot write to {path}: {error.strerror}. {_REMEDY}") from error
     try:
         _check_owner(path, settings)  # another run may have come and gone before the lock
+        _sign(path)
         yield path
     finally:
+        (path / _HOLDER).unlink(missing_ok=True)
         lock.release()
         if created and not _contents(path):
             (path / _LOCK).unlink(missing_ok=True)
             with contextlib.suppress(OSError):
                 path.rmdir()
+
+
+def _sign(path: Path) -> None:
+    """Say who holds the lock, for a run that finds it taken."""
+    holder = f"process {os.getpid()} on {platform.node()}"
+    if job := os.environ.get("SLURM_JOB_ID"):
+        holder += f", in SLURM job {job}"
+    with contextlib.suppress(OSError):
+        (path / _HOLDER).write_text(f"{holder}, since {time.strftime('%Y-%m-%d %H:%M %Z')}")
+
+
+def _holder(path: Path) -> str:
+    try:
+        return f"another run ({(path / _HOLDER).read_text()})"
+    except (OSError, UnicodeError):
+        return "another run"
 
 
 def _contents(path: Path) -> list[Path]:

@@ -22,8 +22,8 @@ def _checkpointer() -> Any:
 
     logging.getLogger("absl").setLevel(logging.ERROR)
     # The trees are NumPy arrays, whole on each process, so Orbax need wait for no other.
-    own = processes.index()
-    alone = ocp.options.MultiprocessingOptions(primary_host=own, active_processes={own})
+    process = processes.index()
+    alone = ocp.options.MultiprocessingOptions(primary_host=process, active_processes={process})
     handler = ocp.StandardCheckpointHandler(multiprocessing_options=alone)
     return ocp.Checkpointer(handler, multiprocessing_options=alone)
 
@@ -56,8 +56,8 @@ def save(path: Path, tree: Any) -> None:
 
 def _write(path: Path, tree: Any) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
-    with _spelt_plainly(path) as own:
-        _checkpointer().save(own, {"format": np.asarray(FORMAT, np.int32), "tree": tree})
+    with _spelt_plainly(path) as plain:
+        _checkpointer().save(plain, {"format": np.asarray(FORMAT, np.int32), "tree": tree})
     # Orbax's marker of a finished write holds the folder's path. Only its presence counts.
     for marker in path.glob("commit_success.txt"):
         marker.write_bytes(b"")
@@ -66,9 +66,9 @@ def _write(path: Path, tree: Any) -> None:
 def restore(path: Path, like: Any) -> Any:
     """The tree at `path` as NumPy arrays. `like` gives its structure, shapes and types."""
     try:
-        with _spelt_plainly(path) as own:
+        with _spelt_plainly(path) as plain:
             target = {"format": np.zeros((), np.int32), "tree": _blank(like)}
-            stored = _checkpointer().restore(own, target)
+            stored = _checkpointer().restore(plain, target)
     except Exception as error:  # Orbax and TensorStore raise many kinds
         raise InputError(
             f"The checkpoint {path} is damaged ({type(error).__name__}). "

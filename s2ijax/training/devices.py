@@ -1,7 +1,9 @@
 """The member axis: vmap on each device, sharded over all of them."""
 
+import collections
 import contextlib
 import functools
+import math
 import os
 import platform
 import warnings
@@ -87,6 +89,13 @@ def _drop_oldest(folder: Path) -> None:
             path.unlink()
 
 
+def describe() -> str:
+    """The devices that a run uses, in words."""
+    kinds = collections.Counter(device.device_kind for device in jax.devices())
+    listed = ", ".join(f"{number} {kind} device(s)" for kind, number in kinds.items())
+    return listed if processes.count() == 1 else f"{listed} in {processes.count()} processes"
+
+
 def memory() -> int | None:
     """The bytes that the smallest device can hold. None for a CPU, which states no limit."""
     stated = [(device.memory_stats() or {}).get("bytes_limit", 0) for device in jax.local_devices()]
@@ -106,16 +115,17 @@ def layout(members: int, chunk: int, needs: Callable[[], tuple[int, int]]) -> tu
     """The devices to use, and how many members train on them at once. `needs` is a `footprint`."""
     # Every process must hold a part of every array, so there no device can be left out.
     devices = jax.devices()[: members if processes.count() == 1 else None]
-    most = -(-members // len(devices))
+    most = math.ceil(members / len(devices))
     if not chunk:
         # A CPU is bound by memory traffic: one member's weights stay in its cache, several don't.
         chunk = 1
         if most > 1 and (limit := memory()):
-            own, shared = needs()
-            chunk = int(processes.broadcast(np.int32(max(1, (USABLE * limit - shared) // own))))
+            member_bytes, shared_bytes = needs()
+            fitting = (USABLE * limit - shared_bytes) // member_bytes
+            chunk = int(processes.broadcast(np.int32(max(1, fitting))))
     # Passes of equal size leave the fewest lanes empty.
-    passes = -(-most // chunk)
-    return Mesh(np.array(devices), ("members",)), len(devices) * -(-most // passes)
+    passes = math.ceil(most / chunk)
+    return Mesh(np.array(devices), ("members",)), len(devices) * math.ceil(most / passes)
 
 
 @functools.cache
@@ -174,8 +184,8 @@ def unstack(stacked: Any, count: int) -> Iterator[Any]:
     devices = first.sharding.mesh.devices
     for member in range(count):
         position, lane = divmod(member, len(first) // len(devices))
-        own = jax.tree.map(functools.partial(_lane, devices[position], lane), stacked)
-        yield processes.broadcast(own, devices[position].process_index)
+        arrays = jax.tree.map(functools.partial(_lane, devices[position], lane), stacked)
+        yield processes.broadcast(arrays, devices[position].process_index)
 
 
 def _lane(device: Any, lane: int, leaf: jax.Array) -> np.ndarray:

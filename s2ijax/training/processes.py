@@ -7,7 +7,7 @@ on its own they cost nothing.
 import contextlib
 import functools
 import io
-import os
+import logging
 import zipfile
 from collections.abc import Collection, Iterator
 from pathlib import Path
@@ -16,9 +16,13 @@ from typing import Any
 import jax
 import numpy as np
 from jax.experimental import multihost_utils
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from s2ijax.config.training import Execution
 from s2ijax.errors import InputError
+from s2ijax.training import slurm
+
+logger = logging.getLogger(__name__)
 
 _LOOPBACK = "127.0.0.1"
 _MESSAGE_BYTES = 2048
@@ -26,14 +30,21 @@ _MESSAGE_BYTES = 2048
 
 def join(execution: Execution) -> None:
     """Connect to the run's other processes, if the settings or a SLURM step say there are any."""
-    in_step = "SLURM_STEP_NODELIST" in os.environ
-    total = execution.processes or (int(os.environ.get("SLURM_NTASKS", 1)) if in_step else 0)
+    total = execution.processes or slurm.step_tasks()
     explicit = execution.coordinator or execution.process_id >= 0
-    if jax.distributed.is_initialized() or total == 1 or not (total or explicit):
-        return
+    if not jax.distributed.is_initialized() and total != 1 and (total or explicit):
+        _connect(execution, total)
+    if count() > 1:
+        if len({len(jax.local_devices(process)) for process in range(count())}) > 1:
+            raise InputError("The processes differ in their number of devices. Give each the same.")
+        _greet_every_device()
+
+
+def _connect(execution: Execution, total: int) -> None:
+    in_step = slurm.step_tasks() > 0
     if not in_step and not (total and execution.coordinator and execution.process_id >= 0):
         raise InputError(
-            "Outside SLURM, several processes need config.execution.coordinator, "
+            "Unless srun starts them, several processes need config.execution.coordinator, "
             "config.execution.processes and config.execution.process_id. Give all three, or none."
         )
     address, bind = execution.coordinator, execution.coordinator_bind_address
@@ -41,11 +52,17 @@ def join(execution: Execution) -> None:
     one_machine = host in (_LOOPBACK, "localhost")
     # JAX would catch SIGTERM and carry on, so that a cancelled job kept its lock.
     jax.config.update("jax_enable_preemption_service", False)
+    logger.info(
+        "Waiting up to 5 minutes for all %d processes to meet at %s. To run alone, set "
+        "config.execution.processes to 1.",
+        *(total, address or "the first node of this SLURM step"),
+    )
     try:
         jax.distributed.initialize(
             coordinator_address=address or None,
             num_processes=total or None,
             process_id=execution.process_id if execution.process_id >= 0 else None,
+            local_device_ids=slurm.task_gpus() if in_step else None,
             coordinator_bind_address=f"{_LOOPBACK}:{port}" if one_machine else bind or None,
             cluster_detection_method="slurm" if in_step else "deactivate",
         )
@@ -56,8 +73,18 @@ def join(execution: Execution) -> None:
         ) from error
     if one_machine:
         _keep_collectives_on_loopback()
-    if len({len(jax.local_devices(process)) for process in range(count())}) > 1:
-        raise InputError("The processes differ in their number of devices. Give each the same.")
+
+
+def _greet_every_device() -> None:
+    """Gather a number from each device, while all processes are known to be at the same point.
+
+    On CPUs the first such gather opens connections, and waits only 30 seconds for the others.
+    After a compilation, one process can be further behind than that.
+    """
+    numbers = np.arange(jax.device_count())
+    sharding = NamedSharding(Mesh(np.array(jax.devices()), ("members",)), PartitionSpec("members"))
+    spread = jax.make_array_from_callback(numbers.shape, sharding, lambda part: numbers[part])
+    multihost_utils.process_allgather(spread, tiled=True)
 
 
 def _keep_collectives_on_loopback() -> None:
@@ -88,7 +115,7 @@ def broadcast(tree: Any, source: int = 0) -> Any:
     if count() == 1:
         return tree
     sent = multihost_utils.broadcast_one_to_all(tree, is_source=index() == source)
-    return jax.tree.map(lambda new, own: np.array(new, np.asarray(own).dtype), sent, tree)
+    return jax.tree.map(lambda new, old: np.array(new, np.asarray(old).dtype), sent, tree)
 
 
 def exchange(message: str) -> list[str]:
@@ -123,9 +150,9 @@ def mirror(folder: Path, without: Collection[str] = ()) -> None:
             for path in sorted(folder.rglob("*")):
                 if (name := path.relative_to(folder)).parts[0] not in without:
                     archive.write(path, name)
-    own = np.frombuffer(packed.getbuffer(), np.uint8)
-    size = broadcast(np.uint32(own.size))
-    received = broadcast(own if is_writer() else np.zeros(size, np.uint8))
+    payload = np.frombuffer(packed.getbuffer(), np.uint8)
+    size = broadcast(np.uint32(payload.size))
+    received = broadcast(payload if is_writer() else np.zeros(size, np.uint8))
     if not is_writer():
         with zipfile.ZipFile(io.BytesIO(received)) as archive:
             archive.extractall(folder)

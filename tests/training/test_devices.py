@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import logging
 import os
 import socket
 import subprocess
@@ -13,6 +14,7 @@ import logistic
 import numpy as np
 import planted
 import pytest
+from jax.experimental import multihost_utils
 
 import s2ijax
 from s2ijax import methods
@@ -47,7 +49,18 @@ def listening():
 def act_as_process(folder, changes):
     s2ijax.register_method("logistic", logistic.Logistic)
     sweep.draw = lambda path: (path / "drawn").touch()
+    logging.basicConfig()
+    logging.getLogger("s2ijax").setLevel(logging.INFO)
+    gathered, gather = [], multihost_utils.process_allgather
+
+    def counting(tree, **options):
+        first = jax.tree.leaves(tree)[0]
+        gathered.append(len(first.sharding.device_set) if isinstance(first, jax.Array) else 0)
+        return gather(tree, **options)
+
+    multihost_utils.process_allgather = counting
     seen = {"entry": run(folder / "run", changes), "again": run(folder / "run", changes)}
+    seen["devices in the first gather"] = gathered[0]
     seen |= {"devices": jax.device_count(), "listening": listening()}
     checkpoints.save(folder / "model", {"weights": np.arange(3.0)})
     seen["model"] = checkpoints.restore(folder / "model", {"weights": np.zeros(3)})[
@@ -142,6 +155,16 @@ def test_four_devices_in_two_processes_resume_to_one_device_s_results(pair):
     np.testing.assert_allclose(four, one, atol=1e-5)
 
 
+def test_all_devices_are_connected_before_any_process_can_lag(pair):
+    assert [seen["devices in the first gather"] for seen in pair["seen"]] == [4, 4]
+
+
+def test_a_run_says_what_it_waits_for_and_which_devices_it_uses(pair):
+    first, second = ((folder / "log").read_text() for folder in pair["folders"])
+    assert "Running on 4 cpu device(s) in 2 processes" in first
+    assert "all 2 processes to meet at 127.0.0.1:" in second
+
+
 def test_only_the_first_process_writes_or_prints(pair):
     first, second = pair["folders"]
     assert (first / "run" / "drawn").exists() and not (second / "run").exists()
@@ -178,23 +201,6 @@ def test_an_incomplete_place_is_refused(monkeypatch, execution, message):
     monkeypatch.delenv("SLURM_STEP_NODELIST", raising=False)
     with pytest.raises(s2ijax.InputError, match=message):
         processes.join(planted.settings({"execution": execution}).execution)
-
-
-@pytest.mark.parametrize(
-    ("variables", "setting", "joins"),
-    [
-        ({"SLURM_NTASKS": "4", "SLURM_STEP_NODELIST": "127.0.0.1"}, 0, 1),
-        ({"SLURM_NTASKS": "4", "SLURM_STEP_NODELIST": "127.0.0.1"}, 1, 0),
-        ({"SLURM_NTASKS": "1", "SLURM_STEP_NODELIST": "127.0.0.1"}, 0, 0),
-        ({"SLURM_NTASKS": "4"}, 0, 0),  # a batch script without srun
-    ],
-)
-def test_only_a_slurm_step_of_several_tasks_joins(monkeypatch, variables, setting, joins):
-    calls = []
-    monkeypatch.setattr(os, "environ", variables)
-    monkeypatch.setattr(jax.distributed, "initialize", lambda **given: calls.append(given))
-    processes.join(Execution(processes=setting))
-    assert len(calls) == joins
 
 
 @pytest.mark.parametrize(

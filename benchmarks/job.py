@@ -14,7 +14,7 @@ import time
 from pathlib import Path
 
 import numpy as np
-from timing import launch
+from timing import launch, without_cache
 
 
 def main() -> None:
@@ -58,4 +58,5 @@ def main() -> None:
 
 
 if __name__ == "__main__":
+    without_cache()
     main()

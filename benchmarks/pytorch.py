@@ -1,9 +1,13 @@
 """The paper's networks and Algorithm 1 in PyTorch, with the same batches, steps and settings.
 
-It uses fused AdamW, channels-last convolutions, and autocast for bfloat16.
+It uses fused AdamW, channels-last convolutions, and autocast for bfloat16. It runs on a GPU if
+PyTorch finds one.
 """
 
+import contextlib
 import copy
+import functools
+import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -19,6 +23,24 @@ from s2ijax.methods import arrays
 from s2ijax.methods.asae import similarity
 from s2ijax.methods.cnn_task import VALIDATION_ROWS
 from s2ijax.methods.transplant import subject_library
+
+DEVICE = "cuda" if torch.cuda.is_available() else "cpu"
+torch.backends.cudnn.allow_tf32 = False  # as in s2ijax, float32 means float32
+
+
+def tensor(array: np.ndarray) -> Tensor:
+    return torch.from_numpy(array).to(DEVICE)
+
+
+def _on_device(function: Callable[..., Any]) -> Callable[..., Any]:
+    """New weights and random numbers go to `DEVICE`. PyTorch keeps that choice for each thread."""
+
+    @functools.wraps(function)
+    def placed(*arguments: Any, **options: Any) -> Any:
+        with torch.device(DEVICE) if DEVICE != "cpu" else contextlib.nullcontext():
+            return function(*arguments, **options)
+
+    return placed
 
 
 def _linear(inputs: int, outputs: int, gain: float = 1.0) -> nn.Linear:
@@ -67,7 +89,7 @@ def train(model: nn.Module, settings: Any, loss: Callable[[bool], Tensor]) -> No
         cosine = 0.5 * (1 + np.cos(np.pi * step / total))
         share = min(1, (step + 1) / (0.03 * total)) * (cosine + settings.final_rate * (1 - cosine))
         optimizer.param_groups[0]["lr"] = float(settings.learning_rate * share)
-        with torch.autocast("cpu", enabled=settings.precision == "bfloat16"):
+        with torch.autocast(DEVICE, torch.bfloat16, enabled=settings.precision == "bfloat16"):
             value = loss(True)
         optimizer.zero_grad()
         value.backward()
@@ -82,22 +104,23 @@ def train(model: nn.Module, settings: Any, loss: Callable[[bool], Tensor]) -> No
     model.load_state_dict(kept)
 
 
+@_on_device
 def fit_mapper(subject: Subject, settings: Settings, symmetric: bool = True) -> nn.Module:
     margin, n_times = settings.mapper.shift, settings.data.n_times
     scalp, ieeg = (
-        torch.from_numpy(arrays.scaled(windows, scale, margin)).unfold(2, n_times, 1)
+        tensor(arrays.scaled(windows, scale, margin)).unfold(2, n_times, 1)
         for windows, scale in (
             (subject.scalp, arrays.amplitude(subject.scalp)),
             (subject.ieeg, arrays.ieeg_amplitude(subject) * settings.mapper.squash),
         )
     )
-    mirror = torch.from_numpy(trial_mirror(settings.data.channels, subject.scalp.trials)).float()
-    partners = torch.from_numpy(contact_partners(settings.data.contacts))
-    held = torch.from_numpy(arrays.held_out(subject, settings.mapper.validation, settings.seed))
+    mirror = tensor(trial_mirror(settings.data.channels, subject.scalp.trials)).float()
+    partners = tensor(contact_partners(settings.data.contacts))
+    held = tensor(arrays.held_out(subject, settings.mapper.validation, settings.seed))
     rows = torch.nonzero(~held)[:, 0]
-    found = subject_library(subject, (subject.labels == 1) & ~held.numpy(), margin)
-    outside, inside = (torch.from_numpy(p)[..., None] for p in (found.scalp, found.contacts))
-    waveforms = settings.mapper.transplant * torch.from_numpy(found.waveform).unfold(1, n_times, 1)
+    found = subject_library(subject, (subject.labels == 1) & ~held.cpu().numpy(), margin)
+    outside, inside = (tensor(p)[..., None] for p in (found.scalp, found.contacts))
+    waveforms = settings.mapper.transplant * tensor(found.waveform).unfold(1, n_times, 1)
 
     def stage_loss(model: nn.Module, stage: Any) -> Callable[[bool], Tensor]:
         def loss(training: bool) -> Tensor:
@@ -132,15 +155,16 @@ def fit_mapper(subject: Subject, settings: Settings, symmetric: bool = True) -> 
     return model
 
 
+@_on_device
 def fit_cnn(x: Tensor, labels: Tensor, held: Tensor, settings: Any) -> nn.Module:
     model = Cnn(settings, *x.shape[1:])
     rows, valid = torch.nonzero(~held)[:, 0], torch.nonzero(held)[:, 0]
-    valid = valid[:: -(-len(valid) // VALIDATION_ROWS)]
+    valid = valid[:: math.ceil(len(valid) / VALIDATION_ROWS)]
 
     def loss(training: bool) -> Tensor:
-        own = rows[torch.randint(len(rows), (settings.batch_size,))] if training else valid
-        logits = torch.cat([model(x[batch]) for batch in own.split(settings.batch_size)])
-        return functional.binary_cross_entropy_with_logits(logits, labels[own])
+        chosen = rows[torch.randint(len(rows), (settings.batch_size,))] if training else valid
+        logits = torch.cat([model(x[batch]) for batch in chosen.split(settings.batch_size)])
+        return functional.binary_cross_entropy_with_logits(logits, labels[chosen])
 
     train(model, settings, loss)
     return model
@@ -148,7 +172,7 @@ def fit_cnn(x: Tensor, labels: Tensor, held: Tensor, settings: Any) -> nn.Module
 
 @torch.no_grad()
 def _estimate(mapper: nn.Module, subject: Subject) -> Tensor:
-    scalp = torch.from_numpy(arrays.scaled(subject.scalp, arrays.amplitude(subject.scalp)))
+    scalp = tensor(arrays.scaled(subject.scalp, arrays.amplitude(subject.scalp)))
     ieeg = mapper(scalp).reshape(subject.ieeg.trials.shape)
     ieeg = ieeg - ieeg.mean(0)
     return ieeg / ieeg.std()
@@ -161,9 +185,9 @@ def fold_accuracy(
     x = torch.cat([_estimate(mapper, subject) for mapper in mappers for subject in subjects])
     labels = np.concatenate([s.labels for s in subjects] * len(mappers)).astype(np.float32)
     held = [arrays.held_out(s, settings.cnn.validation, settings.seed) for s in subjects]
-    held_out = torch.from_numpy(np.concatenate(held * len(mappers)))
-    cnn = fit_cnn(x, torch.from_numpy(labels), held_out, settings.cnn)
+    held_out = tensor(np.concatenate(held * len(mappers)))
+    cnn = fit_cnn(x, tensor(labels), held_out, settings.cnn)
     profiles = [similarity.profile(subject.scalp) for subject in subjects]
     closest = mappers[int(np.argmax(similarity.correlations(test.scalp, profiles)))]
     with torch.no_grad():
-        return float(np.mean((cnn(_estimate(closest, test)) > 0).numpy() == test.labels))
+        return float(np.mean((cnn(_estimate(closest, test)) > 0).cpu().numpy() == test.labels))

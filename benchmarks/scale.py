@@ -12,7 +12,7 @@ their cost does not grow with the cohort, so fewer of them make the ratio of tim
 import sys
 import tempfile
 
-from timing import launch, measure
+from timing import launch, measure, without_cache
 
 SHORT = {
     f"{section}.{key}": steps
@@ -54,5 +54,6 @@ def one_fold() -> None:
 
 
 if __name__ == "__main__":
+    without_cache()
     for name in sys.argv[1:] or ("trials", "subjects"):
         {"trials": trials, "subjects": subjects, "one_fold": one_fold}[name]()

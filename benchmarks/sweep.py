@@ -64,9 +64,9 @@ def main() -> None:
     print(f"one sweep    {together[0]:7.1f} s wall {together[1]:7.1f} s CPU", flush=True)
     times, gaps = [], []
     for index in np.linspace(0, len(points) - 1, options.launches).astype(int):
-        seconds, own = launch(dict(zip(SPACE, points[index], strict=True)), flags)
+        seconds, alone = launch(dict(zip(SPACE, points[index], strict=True)), flags)
         times.append(seconds)
-        gaps.append(abs(own[points[index]] - scores[points[index]]))
+        gaps.append(abs(alone[points[index]] - scores[points[index]]))
     apart = len(points) * np.mean(times, axis=0)
     timed = "" if len(times) == len(points) else f" (scaled from {len(times)})"
     print(f"16 launches  {apart[0]:7.1f} s wall {apart[1]:7.1f} s CPU{timed}")

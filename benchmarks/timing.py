@@ -7,6 +7,11 @@ import time
 from pathlib import Path
 
 
+def without_cache() -> None:
+    """Make every launch from now on compile for itself, as a user's first one does."""
+    os.environ["JAX_ENABLE_COMPILATION_CACHE"] = "false"
+
+
 def launch(*arguments: str) -> tuple[float, float]:
     """Run the launcher in a process of its own. Returns its seconds and its peak memory in GB."""
     return measure(str(Path(__file__).parent.parent / "launch.py"), *arguments)

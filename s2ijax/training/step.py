@@ -46,14 +46,14 @@ def learning_rate(settings: Any, step: Int[Array, ""]) -> Scalar:
     """A cosine decay over all the steps, times a linear warm-up over the first of them."""
     total = settings.rounds * settings.round_steps
     decay = optax.cosine_decay_schedule(settings.learning_rate, total, alpha=settings.final_rate)
-    warm_up: Any = optax.linear_schedule(0.0, 1.0, WARMUP * total)
-    return warm_up(step + 1) * decay(step)
+    warm_up = optax.linear_schedule(0.0, 1.0, WARMUP * total)
+    return jnp.asarray(warm_up(step + 1) * decay(step))
 
 
 def start(task: Task, key: PRNGKeyArray, data: Any) -> State:
     """A member's state before its first step."""
     variables = dict(task.init(jax.random.fold_in(key, 0), data))
-    figures = {"train_loss": jnp.nan, **task.validate(variables, data)}
+    figures: dict[str, Any] = {"train_loss": jnp.nan, **task.validate(variables, data)}
     curves = {
         name: jnp.full(task.settings.rounds, value, jnp.float32) for name, value in figures.items()
     }

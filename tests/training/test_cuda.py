@@ -18,6 +18,7 @@ from s2ijax.papers.clustering.epochs import Epochs
 from s2ijax.papers.clustering.training import Embedder
 from s2ijax.papers.focus import training
 from s2ijax.papers.focus.features import Extracted
+from s2ijax.papers.focus.networks import Conv
 from s2ijax.papers.glace import transfer
 from s2ijax.training import devices, loop
 from s2ijax.training.task import Task
@@ -71,8 +72,7 @@ def test_every_task_s_sharded_round_lowers_for_cuda(monkeypatch):
             if isinstance(kind, type) and issubclass(kind, Task):
                 assert any(issubclass(done, kind) for done in programs), kind
     for kind, text in programs.items():
-        if kind is not training.FocusTask:
-            assert "stablehlo.convolution" not in text, kind
+        assert "stablehlo.convolution" not in text, kind
         for inputs, line in products(text):
             assert inputs == "bf16" or "HIGHEST" in line, (kind, line)
 
@@ -96,6 +96,7 @@ def lowered_gradient(layer, shape):
     [
         (ShortConv(2, 4, "bfloat16"), (2, 9, 3)),
         (PatchConv(2, 3, 2, precision="bfloat16"), (2, 9, 3)),
+        (Conv(2, "bfloat16"), (2, 5, 5, 3)),
     ],
 )
 def test_a_bfloat16_convolution_is_a_product_with_float32_sums(layer, shape):

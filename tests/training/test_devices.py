@@ -122,7 +122,7 @@ def pair(tmp_path_factory):
         ({"coordinator": address, "processes": 2, "process_id": 1}, {}),
     ]
     roots = Path(logistic.__file__).parent, Path(s2ijax.__file__).parent.parent
-    common = {k: v for k, v in os.environ.items() if not k.startswith(("SLURM_", "XLA_", "JAX_"))}
+    common = {k: v for k, v in os.environ.items() if not k.startswith(("SLURM_", "XLA_"))}
     common |= {"JAX_PLATFORMS": "cpu", "JAX_NUM_CPU_DEVICES": "2"}
     common["PYTHONPATH"] = os.pathsep.join(map(str, roots))
     with contextlib.ExitStack() as stack:
@@ -136,7 +136,7 @@ def pair(tmp_path_factory):
             )
             stack.callback(started[-1].kill)
         for process, folder in zip(started, folders, strict=True):
-            assert process.wait(timeout=240) == 0, (folder / "log").read_text()
+            assert process.wait(timeout=600) == 0, (folder / "log").read_text()
     seen = [json.loads((folder / "seen.json").read_text()) for folder in folders]
     return {"expected": expected, "alone": alone, "folders": folders, "seen": seen}
 

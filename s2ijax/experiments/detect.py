@@ -177,7 +177,7 @@ def configured_model(
             "model's folder, with what s2ijax.load_model returned, or None for the shipped one."
         )
     if not isinstance(model, Detector):
-        model = load_model(*([] if model is None else [model]))
+        model = load_model(model)
     if model.kind != "real":
         logger.warning("The model was trained on %s data, not on patients.", model.kind)
     return model.configured(changes)

@@ -1,5 +1,7 @@
 import json
 import shutil
+import subprocess
+import sys
 
 import clinic
 import mne
@@ -59,6 +61,12 @@ def test_the_outputs_agree_with_python_and_name_the_data_but_not_the_patient(mod
     assert len(outputs) == 7
     for content in (file.read_bytes() for file in outputs):
         assert b"simulated" in content and b"Doe_Jane" not in content
+
+
+def test_the_command_imports_no_library_that_an_edf_file_does_not_need():
+    code = "import sys, s2ijax.experiments.detect; print(*sys.modules)"
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
+    assert not {"mne", "mne_bids", "matplotlib", "sklearn"} & set(done.stdout.split())
 
 
 def test_a_threshold_of_zero_lists_every_candidate_and_of_one_none(model, tmp_path):

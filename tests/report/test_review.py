@@ -174,6 +174,22 @@ def test_a_positive_peak_points_down_at_the_stated_size_and_is_red_on_its_side(v
     assert aside[2] < 220 < judged[2]
 
 
+def test_the_estimate_has_a_band_as_wide_as_its_spread(visit, monkeypatch):
+    half_widths = np.zeros((12, 6000))
+    half_widths[0, 4400:4800] = 40
+    spiking.alter_findings(monkeypatch, spread=spiking.Held(half_widths))
+    widths = visit().evaluate("""() => {
+        const drawn = [];
+        band = (pen, colour, values, halfWidth) => drawn.push([300, 600, 900].map(halfWidth));
+        draw();
+        return drawn;
+    }""")
+    # The page starts at 20 s, and shows the left contacts above R1.
+    expected = np.zeros((12, 3))
+    expected[6, 1] = 40
+    np.testing.assert_allclose(widths, expected, atol=0.3)
+
+
 def test_a_page_with_thousands_of_detections_keeps_to_its_size(visit, tmp_path):
     noise = np.random.default_rng(0).normal(0, 20, (20, 200 * 1300))
     path = clinic.write_edf(tmp_path / f"{NAME}.edf", noise)

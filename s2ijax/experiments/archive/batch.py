@@ -23,6 +23,8 @@ logger = logging.getLogger(__name__)
 
 _INDEX_SECONDS = 120.0
 """The index is also written this often, so that a job that is killed leaves one."""
+_OVERHEAD_BYTES = 2_000_000
+"""Opening any recording and writing its outputs takes about as long as scanning this much."""
 _UNOFFICIAL = (*(f"*_{end}" for end in (ESTIMATE, index.SUMMARY, index.PAGE)), *index.FILES)
 
 
@@ -132,6 +134,6 @@ class _Progress:
 
 
 def _size(path: Path) -> int:
-    """The bytes of a file and of those that may hold its samples, and at least one."""
+    """The bytes of a file and of those that may hold its samples, as a measure of work."""
     files = {path, *(path.parent / f"{path.stem}{end}" for end in (".eeg", ".dat", ".fdt"))}
-    return 1 + sum(file.stat().st_size for file in files if os.path.isfile(file))  # noqa: PTH113
+    return _OVERHEAD_BYTES + sum(file.stat().st_size for file in files if os.path.isfile(file))  # noqa: PTH113

@@ -17,7 +17,7 @@ from s2ijax.report.html import TEMPLATES
 from s2ijax.report.scan import traces
 from s2ijax.report.scan.events_tsv import Detections
 from s2ijax.report.scan.montages import head_map, montages
-from s2ijax.report.scan.summary import CAUTIONS, headline, lasting, rounded, summary
+from s2ijax.report.scan.summary import CAUTIONS, CONVINCING, headline, lasting, rounded, summary
 from s2ijax.report.scan.traces import Track
 from s2ijax.scanning.findings import Findings
 
@@ -73,6 +73,7 @@ def review_page(path: Path, name: str, found: Detections, estimate: Signal) -> N
         packed={kind: track.packed(runs) for kind, track in tracks.items()},
         about=about,
         headline=headline(findings.verdict),
+        convincing=CONVINCING,
         rounded=rounded,
         lasting=lasting,
         detector=detector,
@@ -93,8 +94,8 @@ def _tracks(found: Detections, estimate: Signal) -> dict[str, Track]:
         "scalp": Track.of_signal(len(findings.stream.ch_names), findings.signal),
         "estimate": Track.of_signal(contacts, estimate),
     }
-    if spread := getattr(findings, "spread", None):
-        tracks["spread"] = Track.of_signal(contacts, spread).slowed(_SPREAD_SFREQ)
+    if findings.spread:
+        tracks["spread"] = Track.of_signal(contacts, findings.spread).slowed(_SPREAD_SFREQ)
     if ecg := traces.ecg_track(findings.stream.source):
         tracks["ecg"] = ecg
     return tracks

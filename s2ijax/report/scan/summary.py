@@ -8,7 +8,7 @@ from s2ijax.scanning.findings import Findings, Focus, Verdict
 
 CAUTIONS = {
     "simulated": "It has never seen a patient, and its detections are no evidence about one.",
-    "semi-synthetic": "Its discharges were simulated in part, and it is not clinically validated.",
+    "semi-synthetic": "It saw simulated discharges on real EEG, and is not clinically validated.",
     "real": "It is for research, and every detection needs a reader's judgement.",
 }
 """What a reader should know of a model, by the kind of data that it was trained on."""

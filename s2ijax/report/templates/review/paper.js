@@ -11,6 +11,7 @@ const view = {
 // The starting scales come from the likeliest events, and then hold for the whole recording, so
 // that sizes can be compared.
 const examples = candidates.slice(0, 9).map((event) => event.onset).filter(isHeld);
+if (!examples.length) examples.push(data.duration / 2);
 const typical = (measure) => median(examples.map(measure).filter(Number.isFinite)) || 0;
 const background = typical((time) => median(magnitudes("scalp", time - 1, time + 1)));
 const firstSensitivity = SENSITIVITIES.find((value) => value >= Math.max(7, 1.6 * background)) ?? 500;

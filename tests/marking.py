@@ -5,7 +5,11 @@ import numpy as np
 import spiking
 
 from s2ijax.config.data import Data
-from s2ijax.data.marked.recordings import read_marked
+from s2ijax.data.assembly.manifest import Session
+from s2ijax.data.marked.recordings import MarkedRecording, read_marked
+from s2ijax.data.marked.reported import Reported
+from s2ijax.data.marked.truth import Truth
+from s2ijax.evaluation.marked.outcome import MarkedOutcome
 
 ONSETS = list(spiking.SPIKES)
 
@@ -30,3 +34,22 @@ def write_cohort(folder, *rows):
 
 def read(cohort):
     return read_marked(Data(path=str(cohort)), same_mark=0.1)
+
+
+def points(times):
+    return np.repeat(np.array(times, float), 2).reshape(-1, 2)
+
+
+def recording(person, marks=(), rejected=(), complete=True):
+    """One hour with no file. Unless it is complete, its marks are from a review."""
+    truth = Truth(np.array([[0, 3600.0]]), points(marks), points(rejected), points([]), complete)
+    holds = True if len(marks) else False if complete else None
+    return MarkedRecording(
+        Session(person, person, None), person, truth, holds, None, not complete, ""
+    )
+
+
+def outcome(person, events, marks=(), rejected=(), complete=True, verdict=0.0):
+    """`events` maps times to levels."""
+    reported = Reported(points(list(events)), np.array(list(events.values())), verdict, None)
+    return MarkedOutcome.of(recording(person, marks, rejected, complete), reported, 0.15)

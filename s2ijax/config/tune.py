@@ -12,6 +12,12 @@ class Tune(FinderTraining):
     methods: tuple[str, ...] = setting(
         ("pooled",), "In train, the methods that get a tuned finder to detect their events."
     )
+    false_per_hour: float = setting(
+        10.0, "In tune, the rate of false detections that sets the threshold.", above=0
+    )
+    reach: float = setting(
+        0.1, "In tune, how far a mark may be moved to its peak, in seconds.", above=0, most=1
+    )
     hours: float = setting(2.0, "The material that is made from the recordings.", above=0)
     learning_rate: float = 4e-4
     weight_decay: float = 0.0

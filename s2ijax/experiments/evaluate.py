@@ -18,9 +18,9 @@ from s2ijax.data.marked.digest import is_among
 from s2ijax.data.marked.recordings import MarkedCohort, read_marked
 from s2ijax.data.marked.reported import Reported, read_reported
 from s2ijax.errors import InputError
-from s2ijax.evaluation.marked_outcome import MarkedOutcome, reported_by
-from s2ijax.evaluation.marked_scans import Mistakes, reading_notes, scan_marked
-from s2ijax.evaluation.marked_scores import EVERY_EVENT, scores
+from s2ijax.evaluation.marked.outcome import MarkedOutcome, reported_by
+from s2ijax.evaluation.marked.scans import Mistakes, reading_notes, scan_marked
+from s2ijax.evaluation.marked.scores import EVERY_EVENT, scores
 from s2ijax.experiments.detect import configured_model
 from s2ijax.experiments.each_recording import check_keys
 from s2ijax.experiments.workdir import Workdir, claim

@@ -5,6 +5,7 @@ import logging
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
+from s2ijax.config.schema import changed
 from s2ijax.config.settings import Settings, resolve
 from s2ijax.data.cohort import Subject
 from s2ijax.errors import InputError
@@ -59,6 +60,11 @@ def _method(settings: Settings) -> str:
     check_scan(settings, settings.methods, "methods")
     if settings.detect.methods != Settings().detect.methods:
         raise InputError("config.detect.methods has no effect on 'train'. Set config.methods.")
+    for key in sorted({"tune.false_per_hour", "tune.reach"} & changed(settings).keys()):
+        raise InputError(
+            f"config.{key} has no effect on 'train', whose threshold and marks are set by "
+            "config.detect.false_per_minute and config.data.events.recentre. Remove it."
+        )
     method = get_method(name := settings.methods[0])
     if not method.estimates:
         raise _no_estimate(name)

@@ -1,32 +1,16 @@
-from types import SimpleNamespace
-
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from marking import outcome
 from sklearn.metrics import roc_auc_score
 
-from s2ijax.data.marked.reported import Reported
-from s2ijax.data.marked.truth import Truth
-from s2ijax.evaluation.marked_outcome import MarkedOutcome, nearest_marks
-from s2ijax.evaluation.marked_scores import Resampling, scores, threshold_for
+from s2ijax.evaluation.marked.outcome import nearest_marks
+from s2ijax.evaluation.marked.scores import Resampling, scores, threshold_for
 
 STRETCHES = st.lists(st.tuples(st.floats(0, 9), st.sampled_from([0, 0.3, 2])), max_size=8).map(
     lambda pairs: np.reshape([(start, start + length) for start, length in sorted(pairs)], (-1, 2))
 )
-
-
-def points(times):
-    return np.repeat(np.array(times, float), 2).reshape(-1, 2)
-
-
-def outcome(person, events, marks=(), rejected=(), complete=True, verdict=0.0):
-    """One hour. `events` maps times to levels."""
-    truth = Truth(np.array([[0, 3600.0]]), points(marks), points(rejected), points([]), complete)
-    known = {"holds": bool(len(marks)), "side": None, "reviewed": not complete}
-    recording = SimpleNamespace(person=person, name=person, truth=truth, **known)
-    reported = Reported(points(list(events)), np.array(list(events.values())), verdict, None)
-    return MarkedOutcome.of(recording, reported, 0.15)
 
 
 @given(STRETCHES, STRETCHES)

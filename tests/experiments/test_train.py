@@ -20,8 +20,8 @@ from s2ijax.scanning.detector import load_model
 
 
 def config(method, changes=None):
-    own = {"experiment": "train", "methods": method}
-    return {**own, "execution.progress": False, **(changes or {})}
+    usual = {"experiment": "train", "methods": method}
+    return {**usual, "execution.progress": False, **(changes or {})}
 
 
 def continuous_cohort():
@@ -89,8 +89,8 @@ def test_ready_cut_trials_give_a_working_model_that_says_so(tmp_path, caplog):
 def test_trials_too_short_for_the_cnn_serve_another_method(tmp_path):
     def shortened(subject):
         scalp, ieeg = (
-            dataclasses.replace(own, wide=own.wide[..., 12:-12])
-            for own in (subject.scalp, subject.ieeg)
+            dataclasses.replace(windows, wide=windows.wide[..., 12:-12])
+            for windows in (subject.scalp, subject.ieeg)
         )
         return dataclasses.replace(subject, scalp=scalp, ieeg=ieeg)
 
@@ -124,3 +124,20 @@ def test_each_subject_is_held_out_once():
     folds = held_out_groups(subjects, 3)
     assert sorted(s.name for fold in folds for s in fold.test) == [s.name for s in subjects]
     assert all(set(fold.train) == set(subjects) - set(fold.test) for fold in folds)
+
+
+def test_pooled_gets_a_finder_that_learned_from_its_own_subjects_alone(tmp_path, monkeypatch):
+    taught = {}
+
+    def untrained(finder, sets, *_):
+        taught.update({name: {each.name[:5] for each in lessons} for name, lessons in sets.items()})
+        return dict.fromkeys(sets, finder)
+
+    monkeypatch.setitem(methods.METHODS, "pooled", spiking.Matched)
+    monkeypatch.setattr("s2ijax.experiments.train.tuned", untrained)
+    monkeypatch.setattr("s2ijax.experiments.train.draw", lambda folder: None)
+    results = s2ijax.run(config("pooled"), tmp_path, continuous_cohort())
+    assert sorted(map(len, taught.values())) == [2, 2, 2, 3]
+    assert results["held_out"]["pooled"]["events"]["discharges"] == 15
+    model = load_model(tmp_path / "model")
+    assert model.method and model.finder

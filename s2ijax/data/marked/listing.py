@@ -82,11 +82,11 @@ def list_recordings(path: Path, problems: Problems, notes: list[str]) -> list[Li
 
 
 def optional_columns(path: Path, columns: Mapping[str, Sequence[str]]) -> InputTable:
-    """Some further columns of a table that was read before. With none of them, it has no rows."""
+    """Some further columns of a table. With none of them, it has no rows."""
     try:
         return read_table(path, columns, optional=columns)
     except InputError as error:
-        if "has no column headed" in str(error):
+        if str(error).startswith((f"{path} has no column headed", f"{path} is empty")):
             return InputTable(path, {}, (), ())
         raise
 

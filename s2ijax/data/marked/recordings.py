@@ -8,16 +8,17 @@ from pathlib import Path
 import numpy as np
 
 from s2ijax.config.data import Data
-from s2ijax.data.assembly.alignment import open_pair, open_stored
+from s2ijax.data.assembly.alignment import Opened, open_pair, open_stored
 from s2ijax.data.assembly.labelling import Meaning
 from s2ijax.data.assembly.load import cohort_kind
-from s2ijax.data.assembly.manifest import Problems, Session
+from s2ijax.data.assembly.manifest import Problems, Session, Stored
 from s2ijax.data.io.annotations import Marks, read_marks
 from s2ijax.data.io.raw_source import Source
 from s2ijax.data.marked import temple
 from s2ijax.data.marked.digest import digest, is_among
 from s2ijax.data.marked.listing import Listed, list_recordings, optional_columns
 from s2ijax.data.marked.truth import Stretches, Truth, each_once, in_order, inside, marked_as
+from s2ijax.data.preprocessing.filtered_stream import Stream
 from s2ijax.data.preprocessing.montage import scalp_stream, warn
 from s2ijax.errors import InputError
 
@@ -117,6 +118,26 @@ def read_marked(data: Data, same_mark: float) -> MarkedCohort:
     return MarkedCohort(tuple(recordings), cohort_kind(data), tuple(notes), tuple(left_out))
 
 
+def open_marked(session: Session, data: Data) -> Stream:
+    """The scalp signal of a recording that `read_marked` has checked. It logs no warning."""
+    return _opened(session, data)[1]
+
+
+def without_temple(stored: Stored) -> Stored:
+    """The same files, less a `.rec` file of marks, which the readers of tables do not know."""
+    from_temple = stored.events is not None and stored.events.suffix.lower() == temple.SUFFIX
+    return dataclasses.replace(stored, events=None) if from_temple else stored
+
+
+def _opened(session: Session, data: Data) -> tuple[Opened, Stream]:
+    problems = Problems()
+    opened = open_stored(without_temple(session.scalp), data, problems)
+    problems.raise_any()
+    assert opened
+    data = dataclasses.replace(data, unit=session.scalp.unit or data.unit)
+    return opened, scalp_stream(opened.source, data)
+
+
 def _copies(recording: MarkedRecording, earlier: list[MarkedRecording]) -> list[str]:
     return [
         f"seems to be a copy of {other.name}, which is listed under another person."
@@ -128,14 +149,9 @@ def _copies(recording: MarkedRecording, earlier: list[MarkedRecording]) -> list[
 def _read(
     entry: Listed, name: str, data: Data, same_mark: float, notes: list[str]
 ) -> MarkedRecording:
-    session, problems = entry.session, Problems()
-    events = session.scalp.events
-    from_temple = events is not None and events.suffix.lower() == temple.SUFFIX
-    stored = dataclasses.replace(session.scalp, events=None) if from_temple else session.scalp
-    opened = open_stored(stored, data, problems)
-    problems.raise_any()
-    assert opened
-    stream = scalp_stream(opened.source, dataclasses.replace(data, unit=stored.unit or data.unit))
+    session, events = entry.session, entry.session.scalp.events
+    from_temple = events != without_temple(session.scalp).events
+    opened, stream = _opened(session, data)
     if not stream.spans:
         raise InputError(f"{opened.source.name} has no time that is not marked bad. Leave it out.")
     spans, marks, reviewed = stream.spans, opened.marks, False

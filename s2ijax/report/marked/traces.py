@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import matplotlib.figure
 import numpy as np
 
-from s2ijax.evaluation.marked_scans import TRACE_SECONDS
+from s2ijax.evaluation.marked.scans import TRACE_SECONDS
 from s2ijax.report import style
 from s2ijax.report.page import Block, Figure
 

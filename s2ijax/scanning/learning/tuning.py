@@ -11,12 +11,10 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 from jaxtyping import Float
 
-from s2ijax.config.finder import ELECTRODES, SFREQ
+from s2ijax.config.finder import SFREQ
 from s2ijax.config.tune import Tune
 from s2ijax.data.cohort import Signal, Spans
-from s2ijax.data.planting import backgrounds, discharges, episodes, fields, waves
-from s2ijax.data.planting.discharges import Generator
-from s2ijax.data.preprocessing.filtered_stream import cut_windows
+from s2ijax.data.planting import backgrounds, episodes, fields
 from s2ijax.data.preprocessing.tiling import spread
 from s2ijax.methods.arrays import generator, stack_rows
 from s2ijax.models.finder import STRIDE
@@ -25,13 +23,13 @@ from s2ijax.scanning.learning import material
 from s2ijax.scanning.learning.material import EPISODE, PIECE, STEPS, UNKNOWN, Pieces
 from s2ijax.scanning.learning.pretraining import imagined_pieces
 from s2ijax.scanning.learning.task import FinderTask, Material, hard_negatives
+from s2ijax.scanning.learning.templates import marked_foci
 from s2ijax.training.loop import Member, Trainer
 from s2ijax.training.task import pad_rows
 
 _REHEARSED = 0.25
 """The share of the material that is wholly simulated."""
 _REJECTED_SECONDS = 0.2
-_LEAST_FOR_TEMPLATE = 8
 
 Times = Float[np.ndarray, " events"]
 
@@ -50,6 +48,8 @@ class Lesson:
     """Detections that are known to be false."""
     known: Spans | None = None
     """The samples in which whatever is not marked is no discharge. None: all of them."""
+    contacts: Signal | None = None
+    """The foramen ovale slots on the same time line, if any was recorded."""
 
 
 def tuned(
@@ -105,7 +105,7 @@ def tuned(
 
 def _lesson_pieces(rng: np.random.Generator, lesson: Lesson) -> Iterator[Pieces]:
     """Endless stretches of a lesson, more often where something is marked."""
-    known = _templates(rng, lesson)
+    foci = marked_foci(rng, lesson.discharges, lesson.signal, lesson.contacts)
     spans = np.array(lesson.signal.spans)
     marks = np.append(lesson.discharges, lesson.rejected) * SFREQ
     marks = marks[np.searchsorted(spans.ravel(), marks, side="right") % 2 == 1]
@@ -128,7 +128,7 @@ def _lesson_pieces(rng: np.random.Generator, lesson: Lesson) -> Iterator[Pieces]
         taken = np.flatnonzero(label == 1) * STRIDE
         firing = [
             (sample, focus)
-            for sample, focus in episodes.assorted_firing(rng, length, known)[::2]
+            for sample, focus in episodes.assorted_firing(rng, length, foci)[::2]
             if np.all(np.abs(taken - sample) > SFREQ / 2)
         ]
         episode = episodes.overlaid(
@@ -150,37 +150,3 @@ def _label(lesson: Lesson, first: int, length: int) -> np.ndarray:
     for peak in peaks[(peaks >= 0) & (peaks < length)]:
         material.labelled_steps(label, peak)
     return label
-
-
-def _templates(rng: np.random.Generator, lesson: Lesson) -> list[Generator]:
-    """Foci that fire a lesson's mean discharge, on either side.
-
-    The simulated focus with the nearest field lends its depth, side and contacts.
-    """
-    peaks, edges = np.rint(lesson.discharges * SFREQ).astype(int), np.ravel(lesson.signal.spans)
-    peaks = peaks[np.searchsorted(edges, peaks, side="right") % 2 == 1]
-    if len(peaks) < _LEAST_FOR_TEMPLATE:
-        return []
-    before, reach = round(discharges.BEFORE * SFREQ), round(discharges.AFTER * SFREQ)
-    around = cut_windows(lesson.signal, peaks[spread(len(peaks), 300)], 1, reach).wide
-    mean = around.mean(axis=0)[:, reach - before :]
-    time = waves.times(discharges.BEFORE, discharges.AFTER)
-    field = np.linalg.svd(mean * waves.bump(time, 0.06), full_matrices=False)[0][:, 0]
-    course = field @ mean * waves.bump(time, 0.25, 0.45, 4)
-    height = max(course[np.abs(time) < 0.04], key=abs) * np.abs(field).max()
-    if not height:
-        return []
-    field, course = (
-        fields.normalised(field * np.sign(height)),
-        course * np.abs(field).max() / height,
-    )
-    size = abs(height) / backgrounds.level(np.hstack(around[:50]))
-    drawn, found = [discharges.draw_generator(rng) for _ in range(300)], []
-    patterns = np.array([each.field[: len(ELECTRODES)] for each in drawn])
-    for scalp in (field, field[fields.MIRROR]):
-        like = drawn[np.argmax(patterns @ scalp / np.linalg.norm(patterns, axis=1))]
-        whole = np.append(scalp, like.field[len(ELECTRODES) :])
-        found.append(
-            dataclasses.replace(like, field=whole, spread_share=0, size=size, recorded=course)
-        )
-    return found

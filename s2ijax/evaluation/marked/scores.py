@@ -10,7 +10,7 @@ import numpy as np
 from jaxtyping import Float
 from scipy import stats
 
-from s2ijax.evaluation.marked_outcome import MarkedOutcome
+from s2ijax.evaluation.marked.outcome import MarkedOutcome
 from s2ijax.evaluation.statistics import Interval, binomial_interval
 
 RATES = (0.5, 1, 1.5, 2, 3, 5, 7, 10, 15, 20, 30, 45, 60, 80, 120, 200, 300)

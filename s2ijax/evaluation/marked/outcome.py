@@ -41,6 +41,15 @@ def nearest_marks(
     return nearest
 
 
+def highest_at(
+    mark: Int[np.ndarray, " events"], level: Float[np.ndarray, " events"], count: int
+) -> Float[np.ndarray, " count"]:
+    """The highest level of the events that `nearest_marks` gave to each mark, or minus infinity."""
+    levels = np.full(count, -np.inf)
+    np.maximum.at(levels, mark[mark >= 0], level[mark >= 0])
+    return levels
+
+
 @dataclasses.dataclass(frozen=True, eq=False)
 class MarkedOutcome:
     """One detector's matched events in one recording. It serves every threshold."""
@@ -80,15 +89,10 @@ class MarkedOutcome:
         timed = inside(onset, truth.free)
         false = unexplained & (timed | (rejection >= 0))
 
-        def highest(mark: np.ndarray, count: int) -> np.ndarray:
-            levels = np.full(count, -np.inf)
-            np.maximum.at(levels, mark[mark >= 0], level[mark >= 0])
-            return levels
-
         return cls(
             recording,
-            found=highest(discharge, len(truth.discharges)),
-            rejected=highest(np.where(false, rejection, -1), len(truth.rejected)),
+            found=highest_at(discharge, level, len(truth.discharges)),
+            rejected=highest_at(np.where(false, rejection, -1), level, len(truth.rejected)),
             false=level[false],
             false_onset=onset[false],
             timed=timed[false],

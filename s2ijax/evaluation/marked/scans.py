@@ -7,9 +7,10 @@ import numpy as np
 from jaxtyping import Float
 
 from s2ijax.data.cohort import Signal
+from s2ijax.data.marked.peaks import nearest_samples
 from s2ijax.data.marked.recordings import MarkedRecording
 from s2ijax.data.preprocessing.filtered_stream import cut_windows
-from s2ijax.evaluation.marked_outcome import MarkedOutcome
+from s2ijax.evaluation.marked.outcome import MarkedOutcome
 from s2ijax.scanning.detector import Detector
 from s2ijax.scanning.findings import Findings
 from s2ijax.scanning.scan import Scan
@@ -85,10 +86,5 @@ class Mistakes:
 
 
 def _trace(signal: Signal, onset: float) -> Float[np.ndarray, "channels time"]:
-    # Rounding may carry a time at the edge of a span out of it.
-    sample = round(onset * signal.sfreq)
-    nearest = [min(max(sample, start), stop - 1) for start, stop in signal.spans]
-    centre = min(nearest, key=lambda inside: abs(inside - sample))
-    return cut_windows(signal, np.array([centre]), 1, round(TRACE_SECONDS / 2 * signal.sfreq)).wide[
-        0
-    ]
+    centre = nearest_samples(signal, np.array([onset]))
+    return cut_windows(signal, centre, 1, round(TRACE_SECONDS / 2 * signal.sfreq)).wide[0]

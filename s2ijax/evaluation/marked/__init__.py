@@ -1,0 +1,1 @@
+"""Scoring detectors on marked scalp recordings, and judging whether tuning helped."""

@@ -44,6 +44,7 @@ _METHODS = {
     "ae": (GREY, "--"),
     "linear": (PURPLE, "--"),
     "tf": (ORANGE, "--"),
+    "eegnet": (GREEN, "--"),
     "aae_cnn": (SKY, "-"),
     "asae_cnn": (BLUE, "-"),
     "asae_ensemble": (GREEN, "-"),

@@ -1,6 +1,7 @@
 """The review page and the index, in a real browser."""
 
 import datetime
+import re
 import shutil
 
 import clinic
@@ -11,6 +12,8 @@ import spiking
 from s2ijax.config.data import SCALP_CHANNELS, Data, Events
 from s2ijax.data.assembly.labelling import select_events
 from s2ijax.data.io.annotations import read_marks
+from s2ijax.data.io.clock import Pause
+from s2ijax.data.io.edf import read_edf
 from s2ijax.data.preprocessing.montage import open_scalp
 from s2ijax.experiments.detect import detect_files
 from s2ijax.files import read_tsv
@@ -188,6 +191,20 @@ def test_the_estimate_has_a_band_as_wide_as_its_spread(visit, monkeypatch):
     expected = np.zeros((12, 3))
     expected[6, 1] = 40
     np.testing.assert_allclose(widths, expected, atol=0.3)
+
+
+def test_the_clock_counts_a_pause_and_is_not_shown_after_one_of_unknown_length(visit, monkeypatch):
+    def with_pauses(path):
+        return read_edf(path).paused([Pause(12.0, 3600.0), Pause(24.0, np.nan)])
+
+    monkeypatch.setattr("s2ijax.data.io.open_file._read", with_pauses)
+    page, shown = visit(), []
+    for _ in range(5):
+        shown.append(re.search(r" at (.*?), prob", page.inner_text("#chosen"))[1])
+        press(page, "j")
+    assert [shown[0], shown[2], shown[4]] == [
+        *("00:00:26.00", "00:00:14.51 (clock 11:00:14)", "00:00:04.00 (clock 10:00:04)")
+    ]
 
 
 def test_a_page_with_thousands_of_detections_keeps_to_its_size(visit, tmp_path):

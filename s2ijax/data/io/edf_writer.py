@@ -14,6 +14,7 @@ import numpy as np
 from jaxtyping import Float
 
 from s2ijax.data.cohort import Spans
+from s2ijax.data.io.clock import UNDATED
 
 GAP = "BAD_no_estimate"
 Mark = tuple[float, float, str]
@@ -134,8 +135,9 @@ class EdfWriter:
 
     def _head(self) -> bytes:
         header, count = self._header, len(self._header.labels) + 1
-        start = header.start or datetime.datetime(1985, 1, 1)
-        day = f"{start.day:02}-{_MONTHS[start.month - 1]}-{start.year:04}" if header.start else "X"
+        start = header.start or datetime.datetime.combine(UNDATED, datetime.time())
+        dated = start.date() != UNDATED
+        day = f"{start.day:02}-{_MONTHS[start.month - 1]}-{start.year:04}" if dated else "X"
         # Two digits stand for 1985 to 2084. For any other year EDF+ has the letters themselves.
         year = f"{start:%y}" if 1985 <= start.year <= 2084 else "yy"
         band = "HP:{:g}Hz LP:{:g}Hz".format(*header.band) if header.band else ""

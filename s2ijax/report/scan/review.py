@@ -13,6 +13,7 @@ from s2ijax.data.cohort import Signal
 from s2ijax.data.io.edf_writer import estimate_labels
 from s2ijax.data.preprocessing.tiling import gaps
 from s2ijax.features.mirror import contact_sides
+from s2ijax.files import plain
 from s2ijax.report.html import TEMPLATES
 from s2ijax.report.scan import traces
 from s2ijax.report.scan.events_tsv import Detections
@@ -140,6 +141,7 @@ def _time_line(findings: Findings) -> dict[str, Any]:
         "duration": stream.duration,
         "minutes": findings.judged_minutes,
         "clock": (start - midnight).total_seconds() if start and midnight else None,
+        "pauses": plain(stream.source.pauses),
         "gaps": (np.array(lost) / signal.sfreq).round(4).tolist(),
         "setAside": [
             [round(stretch.onset, 3), round(stretch.onset + stretch.duration, 3), stretch.channel]

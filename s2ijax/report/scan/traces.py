@@ -187,7 +187,7 @@ def held_cells(
     def most(limit: float, cells: Callable[[int], np.ndarray]) -> int:
         """The largest number of events whose cells keep to the limit."""
         counts = range(1, len(onsets) + 1)
-        return bisect.bisect_right(counts, limit, key=lambda count: np.count_nonzero(cells(count)))
+        return bisect.bisect_right(counts, limit, key=lambda n: int(np.count_nonzero(cells(n))))
 
     pages = max(
         most(room, lambda count: (full < count) | (brief < len(onsets))),

@@ -51,6 +51,7 @@ def test_the_header_has_the_start_and_no_patient(tmp_path):
     ("start", "short", "full"),
     [
         (None, b"01.01.85", b"X"),
+        (START.replace(1985, 1, 1), b"01.01.85", b"X"),
         (START, b"04.03.21", b"04-MAR-2021"),
         (START.replace(year=1920), b"04.03.yy", b"04-MAR-1920"),
         (START.replace(year=2150), b"04.03.yy", b"04-MAR-2150"),

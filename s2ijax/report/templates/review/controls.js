@@ -39,7 +39,7 @@ function drawList() {
 
 function describe(event) {
   if (!event) return "No detection reaches this threshold.";
-  const when = hms(event.onset, 2) + (data.clock === null ? "" : ` (clock ${clockTime(event.onset, 2).slice(0, -3)})`);
+  const when = hms(event.onset, 2) + (Number.isNaN(clockShift(event.onset)) ? "" : ` (clock ${clockTime(event.onset, 2).slice(0, -3)})`);
   if (event.added) return `Added at ${when}`;
   const place = [event.side, event.depth].filter((word) => word !== "n/a");
   const facts = [`probability ${event.probability.toFixed(3)}`, `${event.electrode} ${signed(event.amplitude)} µV`, ...place];

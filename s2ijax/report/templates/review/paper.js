@@ -52,10 +52,10 @@ function paperLayout(height) {
 }
 
 function drawGrid(pen, x, bottom) {
-  const stop = view.start + view.seconds;
+  const stop = view.start + view.seconds, shift = clockShift(view.cursor) || 0;
   // Lines fall on the clock's own seconds, with a faint one at each fifth.
-  for (let fifth = Math.ceil(5 * (view.start + clockStart)); fifth / 5 - clockStart <= stop; fifth++) {
-    const time = fifth / 5 - clockStart, whole = fifth % 5 === 0;
+  for (let fifth = Math.ceil(5 * (view.start + shift)); fifth / 5 - shift <= stop; fifth++) {
+    const time = fifth / 5 - shift, whole = fifth % 5 === 0;
     box(pen, whole ? "#c2cad2" : "#eff1f3", Math.round(x(time)), FLAG_HEIGHT, 1, bottom - FLAG_HEIGHT + 3 * whole);
     if (whole) write(pen, clockTime(time, 0), x(time), bottom + 10, SOFT, "center");
   }
@@ -75,6 +75,10 @@ function drawUnjudged(pen, x, layout) {
     shade("#f1f2f4", edges[k], edges[k + 1], 0, layout.bottom, "This page has no room for this stretch. See the recording.");
   }
   for (const [start, stop] of data.gaps) shade(GAP_COLOUR, start, stop, 0, layout.bottom, "No signal");
+  for (const [at] of data.pauses.filter(([time]) => from < time && time < to)) {
+    box(pen, SOFT, x(at) - 1, 0, 2, layout.bottom);
+    write(pen, "Pause", x(at) + 4, 7);
+  }
   for (const [start, stop, channel] of data.setAside) {
     if (start >= to || stop <= from) continue;
     if (!channel) shade(ASIDE_COLOUR, start, stop, 0, layout.bottom, "Set aside");

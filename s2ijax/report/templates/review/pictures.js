@@ -122,7 +122,7 @@ function drawRate(canvas, focus, rates) {
   box(pen, SOFT, 0, bottom, width, 1);
   write(pen, `up to ${most >= 10 ? Math.round(most) : most} an hour`, 0, 6);
   const stamp = (time) => clockTime(time, 0).slice(0, data.duration < 600 ? undefined : -3);
-  const days = Math.floor((clockStart + data.duration) / 86400) * (data.clock !== null);
+  const days = Math.floor((clockShift(data.duration) + data.duration) / 86400);
   write(pen, stamp(0), 0, height - 6);
   write(pen, stamp(data.duration) + (days ? ` +${days} d` : ""), width, height - 6, SOFT, "right");
 }
@@ -159,7 +159,7 @@ function drawTimeline(events, chosen, from, to) {
   write(pen, floor.toFixed(2), 0, bottom - 5);
   const steps = [1, 2, 5, 10, 30, 60, 120, 300, 600, 1800, 3600, 7200, 21600, 86400, 604800];
   const step = steps.find((seconds) => seconds * width / data.duration > 90) || data.duration;
-  for (let time = (step - clockStart % step) % step; x(time) < width - 26; time += step) {
+  for (let time = (step - (data.clock ?? 0) % step) % step; x(time) < width - 26; time += step) {
     box(pen, SOFT, x(time), bottom, 1, 3);
     write(pen, clockTime(time, 0), x(time), height - 6, SOFT, "center");
   }

@@ -11,11 +11,16 @@ function hms(seconds, decimals) {
   return `${two(rounded / 3600)}:${two((rounded / 60) % 60)}:${rest}`;
 }
 
-// The time of day if the recording says when it began, or else the elapsed time.
-const clockStart = data.clock ?? 0;
-function clockTime(seconds, decimals) {
-  if (data.clock === null) return hms(seconds, decimals);
-  return hms(Number((seconds + clockStart).toFixed(decimals)) % 86400, decimals);
+// What to add to a time to get the seconds since the first midnight. The clock runs on during a
+// pause, which elapsed time leaves out. It is NaN if the start or an earlier pause is not known.
+const clockShift = (time) => data.pauses.reduce(
+  (shift, [at, length]) => shift + (at <= time ? length ?? NaN : 0), data.clock ?? NaN);
+
+// The time of day where it is known, or else the elapsed time after a plus sign.
+function clockTime(time, decimals) {
+  const shift = clockShift(time);
+  if (Number.isNaN(shift)) return `+${hms(time, decimals)}`;
+  return hms(Number((time + shift).toFixed(decimals)) % 86400, decimals);
 }
 
 // The page holds runs of cells. `before` counts the cells of all earlier runs.

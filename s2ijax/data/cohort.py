@@ -54,7 +54,7 @@ class Windows:
     aligned: bool = True
     """Whether the windows are centred on events, so that their mean is meaningful."""
     sfreq: float | None = None
-    """The rate, which with `onset` shows whether two windows overlap. None: they never do."""
+    """The rate, which with `onset` shows whether two windows overlap. None: unknown."""
 
     def __len__(self) -> int:
         return len(self.wide)

@@ -16,6 +16,9 @@ from s2ijax.methods.base import Job
 
 logger = logging.getLogger(__name__)
 
+_LEAST_SHARED = 3
+"""The fewest samples by which two ready-cut trials are seen to overlap."""
+
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Fold:
@@ -72,7 +75,7 @@ def within_subject(subjects: Sequence[Subject]) -> list[Fold]:
     folds, skipped = [], []
     for subject in subjects:
         first = elapsed(subject.scalp) < 0.5
-        train = subject.take(clear_of_the_rest(subject.scalp, first), "first-half")
+        train = subject.take(clear_of_the_rest(subject, first), "first-half")
         test = subject.take(~first, "second-half")
         if can_train([train]) and len(test):
             folds.append(Fold(f"within-{subject.key}", (train,), (test,)))
@@ -101,7 +104,7 @@ def paper_split(subjects: Sequence[Subject]) -> list[Fold]:
     """GLACE's 84/1/15: one model of everyone, tested on the last 15% of each recording."""
     early = [elapsed(subject.scalp) < 0.85 for subject in subjects]
     pairs = list(zip(subjects, early, strict=True))
-    train = tuple(s.take(clear_of_the_rest(s.scalp, rows), "first-85") for s, rows in pairs)
+    train = tuple(s.take(clear_of_the_rest(s, rows), "first-85") for s, rows in pairs)
     test = tuple(subject.take(~rows, "last-15") for subject, rows in pairs if not rows.all())
     if not (test and can_train(train)):
         raise InputError(
@@ -121,16 +124,33 @@ def elapsed(windows: Windows) -> Float[np.ndarray, " trials"]:
 
 
 def clear_of_the_rest(
-    windows: Windows, early: Bool[np.ndarray, " trials"]
+    subject: Subject, early: Bool[np.ndarray, " trials"]
 ) -> Bool[np.ndarray, " trials"]:
     """The `early` trials that share no sample with a later one, counting the context of both."""
-    if windows.sfreq is None:
-        return early
-    clear, seconds = early.copy(), (windows.wide.shape[-1] - 0.5) / windows.sfreq
+    windows, clear = subject.scalp, early.copy()
     for name in np.unique(windows.recording[~early]):
-        rows = windows.recording == name
-        clear[rows] &= windows.onset[rows] + seconds < windows.onset[rows & ~early].min()
+        in_recording = windows.recording == name
+        first_late = np.flatnonzero(in_recording & ~early)[0]
+        if windows.sfreq:
+            seconds = (windows.wide.shape[-1] - 0.5) / windows.sfreq
+            clear[in_recording] &= windows.onset[in_recording] + seconds < windows.onset[first_late]
+        if not subject.recordings:  # ready-cut trials have no true times
+            for row in np.flatnonzero(in_recording & early)[::-1]:
+                if not _runs_into(windows.trials[row], windows.trials[first_late]):
+                    break
+                clear[row] = False
     return clear
+
+
+def _runs_into(
+    first: Float[np.ndarray, "channels time"], second: Float[np.ndarray, "channels time"]
+) -> bool:
+    """Whether one trial ends as another begins, apart from each channel's baseline."""
+    for shared in range(_LEAST_SHARED, first.shape[1] + 1):
+        end, beginning = np.diff(first[:, -shared:]), np.diff(second[:, :shared])
+        if np.linalg.norm(end - beginning) < 0.02 * np.linalg.norm(end):
+            return True
+    return False
 
 
 def can_train(subjects: Sequence[Subject]) -> bool:

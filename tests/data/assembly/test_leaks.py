@@ -2,7 +2,7 @@ import datetime
 
 import numpy as np
 import pytest
-from clinic import MARKS, START, assert_true_trials, patch, raw, signals, write_edf, write_table
+from clinic import MARKS, START, assert_true_trials, expected, patch, raw, signals, write_edf, write_table
 
 from s2ijax.config.data import CONTACTS, SCALP_CHANNELS, Data
 from s2ijax.data.assembly.from_python import make_cohort, make_subject
@@ -59,6 +59,14 @@ def test_no_training_trial_shares_a_sample_with_a_test_trial(protocol):
     (train,), (test,) = fold.train, fold.test
     assert test.scalp.onset.min() - train.scalp.onset.max() == 0.75  # a window lasts 0.725 s
     assert len(train) + len(test) == 38
+
+
+def test_ready_cut_trials_that_overlap_do_not_straddle_the_split():
+    names = {"ch_names": SCALP_CHANNELS, "contacts": CONTACTS, "sfreq": 200}
+    for step, kept in ((0.125, 8), (0.325, 10)):  # a trial lasts 0.325 s
+        trials = expected(3 + step * np.arange(20))
+        (fold,) = within_subject([make_subject("s", *trials, labels=np.arange(20) % 2, **names)])
+        assert (len(fold.train[0]), len(fold.test[0])) == (kept, 10)
 
 
 @pytest.mark.parametrize(

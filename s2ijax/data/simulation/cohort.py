@@ -124,6 +124,9 @@ def simulate_recordings(subject: int, *, config: Config | None = None) -> list[m
     Args:
         subject: The subject's number, from 1. It may lie beyond `config.simulator.subjects`.
         config: A config, of which `simulator` is read. None: the defaults.
+
+    Returns:
+        One Raw for each of the subject's recordings.
     """
     if not isinstance(subject, numbers.Integral) or subject < 1:
         raise InputError(f"The subject is {subject!r}. Give its number, counting from 1.")

@@ -173,6 +173,7 @@ def _explained(name: str, error: Exception) -> str:
         cause = f"{Path(str(error.filename or name)).name}: {error.strerror.lower()}"
     elif on_purpose and said and "mne." not in said:
         cause = re.sub(r"'[^'/]*\d+([-/.])\w+\1\d+[^'/]*'", "a date", said)  # perhaps of birth
+        cause = re.sub(r"\w+Path\('(.*?)'\)", r"\1", cause).rstrip(".")
     else:
         cause = "its contents are not what its extension stands for"
     return (

@@ -97,7 +97,7 @@ def test_values_do_not_depend_on_how_reads_are_divided():
 
 
 @pytest.mark.parametrize("sfreq", [200, 256])
-@pytest.mark.parametrize("filling", [1e5, np.nan])
+@pytest.mark.parametrize("filling", [1e5, np.nan, -1e40])
 def test_no_filter_crosses_a_bad_or_nan_stretch(sfreq, filling):
     marks = [(10, "BAD_movement", 2)]
     values = NOISE[:, : 30 * sfreq].copy()

@@ -161,6 +161,8 @@ def can_train(subjects: Sequence[Subject]) -> bool:
 
 @dataclasses.dataclass(frozen=True)
 class Protocol:
+    """A way to divide subjects into folds, with its name in reports."""
+
     title: str
     folds: Callable[[Sequence[Subject]], list[Fold]]
 
@@ -173,6 +175,7 @@ PROTOCOLS = {
 
 
 def get_protocol(name: str) -> Protocol:
+    """The protocol that `config.protocols` names."""
     if name not in PROTOCOLS:
         raise InputError(
             f"config.protocols: there is no protocol '{name}'. {suggest(name, PROTOCOLS)}"

@@ -21,6 +21,7 @@ _EXTENSIONS = (".edf", ".bdf", ".vhdr", ".set", ".fif", ".mefd", ".lay", ".nwb")
 
 
 def is_bids(path: Path) -> bool:
+    """Whether a folder holds subjects' folders."""
     return path.is_dir() and any(folder.is_dir() for folder in path.glob("sub-*"))
 
 

@@ -36,6 +36,8 @@ _READINGS = {
 
 @dataclasses.dataclass(frozen=True)
 class Inspection:
+    """The report that `s2ijax inspect` prints."""
+
     lines: tuple[str, ...]
     warnings: tuple[str, ...]
     problems: tuple[str, ...]

@@ -21,6 +21,8 @@ from s2ijax.errors import InputError
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Epoched:
+    """Ready-cut trials of one kind of signal, as they were given."""
+
     name: str
     values: Float[np.ndarray, "trials channels time"]
     channels: tuple[Channel, ...]

@@ -31,6 +31,8 @@ class Segments:
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class SplitSubject:
+    """One person's segments to train on, and the later ones to test on."""
+
     name: str
     ch_names: tuple[str, ...]
     contacts: tuple[str, ...]
@@ -114,6 +116,7 @@ def as_segments(
 
 
 def fingerprint(subjects: Iterable[SplitSubject]) -> str:
+    """A digest of everything that the mappers see."""
     digest = hashlib.sha256()
     for subject in subjects:
         digest.update(repr((subject.name, subject.ch_names, subject.contacts)).encode())

@@ -40,6 +40,8 @@ _CHANNELS = ("channel", "channels", "ch names", "channel name")
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Marks:
+    """Annotations or a table's rows, in seconds on a recording's time line."""
+
     source: str
     """The file, for messages."""
     onset: Float[np.ndarray, " marks"]

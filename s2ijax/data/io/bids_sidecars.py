@@ -103,6 +103,7 @@ def with_sidecars(source: Source, paths: Sequence[Path]) -> tuple[Source, bool]:
 
 
 def read_json(path: Path) -> dict[str, Any]:
+    """The object that a sidecar holds."""
     try:
         content = json.loads(decoded(path.read_bytes()).lstrip("\ufeff"))
     except (OSError, ValueError) as error:

@@ -135,6 +135,8 @@ def _moment(row: Row, text: str) -> _Moment:
 
 def _dates(row: Row, text: str) -> tuple[datetime.date, ...]:
     """Each date that the text may open with: days and months come in either order."""
+    if re.fullmatch(r"\d{5}", text):  # a spreadsheet's count of days
+        return (datetime.date(1899, 12, 30) + datetime.timedelta(days=int(text)),)
     readings = []
     if match := _DATE.match(text):
         first, middle, last = int(match[1]), clock.month_number(match[2]), int(match[3])

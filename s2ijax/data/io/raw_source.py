@@ -27,6 +27,8 @@ Fetch = Callable[[Sequence[int], int, int], Float[np.ndarray, "channels time"]]
 
 @dataclasses.dataclass(frozen=True)
 class Channel:
+    """One stored signal, and what its file or sidecar says of it."""
+
     name: str
     sfreq: float
     unit: str
@@ -56,6 +58,8 @@ class Piece(NamedTuple):
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Source:
+    """An opened recording. Its samples stay in the file until `fetch` is called."""
+
     name: str
     """The file, for messages."""
     channels: tuple[Channel, ...]
@@ -169,6 +173,7 @@ def first_sample(seconds: float, sfreq: float) -> int:
 
 
 def stored_range(piece: Piece, sfreq: float) -> tuple[int, int]:
+    """A piece's samples [start, stop), as `fetch` counts them."""
     start, stop, skipped = piece
     return first_sample(start - skipped, sfreq), first_sample(stop - skipped, sfreq)
 

@@ -32,6 +32,8 @@ _Lines = list[tuple[int, list[str]]]
 
 @dataclasses.dataclass(frozen=True)
 class Row:
+    """The cells of one line, by the keys of the columns that were asked for."""
+
     where: str
     """The file and line, to open a message with."""
     cells: Mapping[str, str]
@@ -51,6 +53,8 @@ class Row:
 
 @dataclasses.dataclass(frozen=True)
 class InputTable:
+    """The columns of a table that were asked for."""
+
     path: Path
     headings: Mapping[str, str]
     """The heading, as written, of each column that was asked for and found."""
@@ -70,6 +74,9 @@ def read_table(
             earliest, unless the key is itself listed. Case, punctuation and a unit in brackets are
             ignored.
         optional: The keys that may be absent.
+
+    Returns:
+        The rows below the header, with the headings that were found.
     """
     names = {
         key: (*aliases,) if key in aliases else (key, *aliases) for key, aliases in columns.items()

@@ -35,6 +35,9 @@ def to_microvolts(
         levels: The standard deviations of their fetched values.
         override: The unit that the numbers are really in, or `auto`.
         key: The setting that gave `override`.
+
+    Returns:
+        A factor for each channel, and the notes.
     """
     stated = [unit_name(c.unit) or unit_name(c.sidecar_unit) for c in channels]
     notes = []

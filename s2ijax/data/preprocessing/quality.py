@@ -24,6 +24,8 @@ _LEAST_ALONE = 0.5
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Quality:
+    """What `assess` found in each of the picked channels."""
+
     source: Source
     """Without the stretches that hold NaN or no signal. One channel's are in its `bad_spans`."""
     level: Float[np.ndarray, " picks"]

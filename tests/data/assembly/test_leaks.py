@@ -2,7 +2,17 @@ import datetime
 
 import numpy as np
 import pytest
-from clinic import MARKS, START, assert_true_trials, expected, patch, raw, signals, write_edf, write_table
+from clinic import (
+    MARKS,
+    START,
+    assert_true_trials,
+    expected,
+    patch,
+    raw,
+    signals,
+    write_edf,
+    write_table,
+)
 
 from s2ijax.config.data import CONTACTS, SCALP_CHANNELS, Data
 from s2ijax.data.assembly.from_python import make_cohort, make_subject

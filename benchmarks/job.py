@@ -28,6 +28,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         workdir = options.workdir or Path(scratch)
         flags = ["--config.methods=asae_cnn", f"--config.data.path={options.cohort}"]
+        flags.append("--config.cnn.batch_size=128")  # PyTorch's too, where loso.py has 64
         ours, memory = launch("--config=loso", *flags, f"--workdir={workdir}")
         result = json.loads((workdir / "results.json").read_text())["loso"]["asae_cnn"]
     print(f"s2ijax: {ours:.0f} s, {memory:.1f} GB, accuracy {result['accuracy']:.3f}", flush=True)

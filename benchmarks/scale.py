@@ -18,7 +18,7 @@ SHORT = {
     f"{section}.{key}": steps
     for section, steps in (("mapper", 20), ("symmetric", 12), ("cnn", 100))
     for key in ("steps", "round_steps")
-}
+} | {"cnn.batch_size": 128}
 
 
 def trials() -> None:

@@ -13,15 +13,20 @@ from jax.sharding import Mesh
 import s2ijax
 from s2ijax.methods import get_method
 from s2ijax.methods.base import Job
+from s2ijax.models.finder import FinderNetwork
 from s2ijax.models.layers import Dense, PatchConv, ShortConv
+from s2ijax.models.repetition import Peers
 from s2ijax.papers.clustering.epochs import Epochs
 from s2ijax.papers.clustering.training import Embedder
 from s2ijax.papers.focus import training
 from s2ijax.papers.focus.features import Extracted
 from s2ijax.papers.focus.networks import Conv
 from s2ijax.papers.glace import transfer
+from s2ijax.scanning.learning import material
+from s2ijax.scanning.learning.repetition import Examples, RepetitionTask
+from s2ijax.scanning.learning.task import FinderTask, Material
 from s2ijax.training import devices, loop
-from s2ijax.training.task import Task
+from s2ijax.training.task import Rows, Task
 
 SETTINGS = planted.settings(
     {
@@ -38,14 +43,37 @@ def lowered(function, platform, *arguments):
     return jax.export.export(function, platforms=[platform])(*arguments).mlir_module()
 
 
+def fit_the_finder(trainer):
+    """Both of the scanning model's networks, on blank material."""
+    electrodes, rows = len(material.ELECTRODES), Rows.padded(np.arange(2), 2)
+    signal = np.zeros((2, material.PIECE, electrodes), np.float32)
+    pieces = material.Pieces(
+        np.tile(signal, 2),
+        np.zeros((2, electrodes, electrodes), np.float32),
+        np.zeros((2, material.STEPS), np.int8),
+        np.zeros((2, material.STEPS, 2 + electrodes + material.SHAPE_COUNT), np.float16),
+        np.zeros((2, material.PIECE, material.CONTACT_COUNT), np.float16),
+    )
+    network = FinderNetwork(2, 4, (1,))
+    shapes = jax.eval_shape(network.init, jax.random.key(0), signal, signal, pieces.covariance)
+    start = jax.tree.map(lambda s: np.zeros(s.shape, s.dtype), shapes)
+    task = FinderTask(SETTINGS.pretrain.network, network, start, rows, rows, rows)
+    trainer.fit("finder", [loop.Member("finder", task)], Material(pieces, pieces))
+
+    each, vectors = np.ones((2, 4), np.float32), np.ones((2, 4, 6), np.float32)
+    examples = Examples(Peers(each, each, vectors, vectors, each), each, each[:, 0])
+    task = RepetitionTask(SETTINGS.pretrain.repetition, rows, rows)
+    trainer.fit("repetition", [loop.Member("repetition", task)], examples)
+
+
 def test_every_task_s_sharded_round_lowers_for_cuda(monkeypatch):
     programs = {}
     mesh = Mesh(np.array(jax.devices()[:1]), ("members",))
 
     def export(self, stage, members, width, like, _, data, advance):
         if (kind := type(task := members[0].task)) not in programs:
-            own = (*jax.eval_shape(lambda: (task, np.zeros(2, np.uint32))), like)
-            two = jax.tree.map(lambda s: jax.ShapeDtypeStruct((2, *s.shape), s.dtype), own)
+            one = (*jax.eval_shape(lambda: (task, np.zeros(2, np.uint32))), like)
+            two = jax.tree.map(lambda s: jax.ShapeDtypeStruct((2, *s.shape), s.dtype), one)
             shared = jax.tree.map(lambda s: jax.ShapeDtypeStruct(s.shape, s.dtype), data)
             step = devices.over_members(loop._round, mesh, 3, donate=2)
             programs[kind] = lowered(step, "cuda", *two, shared)
@@ -60,12 +88,14 @@ def test_every_task_s_sharded_round_lowers_for_cuda(monkeypatch):
 
     rows = np.arange(6)
     features = Extracted(*(np.ones((6, *s), np.float32) for s in ((8, 8), (16, 24), (5,))))
-    own = SETTINGS.focus.image_cnn
-    training.fit_folds("image_cnn", own, features, rows % 2, {"fold": (rows,) * 3}, trainer, 0)
+    section = SETTINGS.focus.image_cnn
+    training.fit_folds("image_cnn", section, features, rows % 2, {"fold": (rows,) * 3}, trainer, 0)
     epochs = Epochs(np.ones((70, 1), np.float32), 64, rows, rows % 2, rows, rows, rows < 9)
     for name in ("conv_autoencoder", "infomax"):
         embedder = Embedder(getattr(SETTINGS.clustering, name), epochs, False, 0)
         embedder.fit(name, {"fold": (rows[:1], rows[1:2])}, trainer)
+
+    fit_the_finder(trainer)
 
     for module in pkgutil.walk_packages(s2ijax.__path__, "s2ijax."):
         for kind in vars(importlib.import_module(module.name)).values():

@@ -3,8 +3,8 @@
     python benchmarks/scan.py [MODEL] [HOURS...]
 
 Scans a simulated subject's EEG, repeated to each length (10 minutes, 8 and 24 hours unless given)
-as a 256 Hz EDF file in a temporary folder. A day takes 0.9 GB there, and its outputs 0.3 GB. With no
-MODEL it scans with the shipped one. MNE holds a file in memory, so it is timed only up to 8 hours.
+as a 256 Hz EDF file in a temporary folder. A day takes 0.9 GB there, and its outputs 0.3 GB. With
+no MODEL it uses the shipped one. MNE holds a file in memory, so it is timed only up to 8 hours.
 """
 
 import os

@@ -22,7 +22,7 @@ class FinderSettings(Section):
     patterns: int = setting(
         40, "Scalp patterns that are looked for in the whitened signal.", least=1
     )
-    maps: int = setting(64, "Feature maps of the temporal convolutions.", least=1)
+    maps: int = setting(80, "Feature maps of the temporal convolutions.", least=1)
     dilations: tuple[int, ...] = setting(
         (1, 2, 4, 8, 16, 1),
         "The reach of each residual block, in steps of 31 ms.",
@@ -67,10 +67,10 @@ class RepetitionTraining(Training):
 
 @dataclasses.dataclass(frozen=True)
 class Pretrain(Section):
-    stages: int = setting(12, "How many times fresh material is made, and trained on.", least=1)
-    hours: float = setting(12.0, "The material of one stage.", above=0)
+    stages: int = setting(10, "How many times fresh material is made, and trained on.", least=1)
+    hours: float = setting(22.0, "The material of one stage.", above=0)
     held_out: float = setting(
-        0.25, "The share of the people who only validate, and set the threshold.", above=0, below=1
+        0.2, "The share of the people who only validate, and set the threshold.", above=0, below=1
     )
     false_per_hour: float = setting(
         10.0, "The rate of false detections that the threshold aims at.", above=0
@@ -81,5 +81,5 @@ class Pretrain(Section):
     simulated_people: int = setting(
         24, "The people whose backgrounds are simulated when data.path is empty.", least=2
     )
-    network: FinderTraining = FinderTraining()
+    network: FinderTraining = FinderTraining(precision="bfloat16")
     repetition: RepetitionTraining = RepetitionTraining()

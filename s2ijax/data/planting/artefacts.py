@@ -36,7 +36,7 @@ def blinks(signal: np.ndarray, level: float, rng: np.random.Generator) -> None:
 def eye_movements(signal: np.ndarray, level: float, rng: np.random.Generator) -> None:
     """Saccades, each led by the brief spike of an eye muscle, and followed by a lambda wave."""
     left, right = (fields.around(rng, (x, 0.7, -0.3), 0.55) for x in (-0.7, 0.7))
-    occiput = fields.around(rng, (0, -0.95, 0.1), 0.6) * level * rng.uniform(0, 4)
+    occiput = fields.around(rng, (0, -0.95, 0.1), 0.6) * level * rng.uniform(0, 3)
     size, time = level * log_uniform(rng, 2, 14), times(0.1, 1.5)
     for start in moments(rng, signal.shape[1], log_uniform(rng, 0.1, 1)):
         towards, away = (left, right) if rng.random() < 0.5 else (right, left)
@@ -45,7 +45,7 @@ def eye_movements(signal: np.ndarray, level: float, rng: np.random.Generator) ->
             (time - rng.uniform(0.2, 1.3)) / 0.04
         )
         add(signal, start, field * size * rng.lognormal(0, 0.4), held / 2)
-        add(signal, start, -towards * size * rng.uniform(0, 1.2), bump(time + 0.015, 0.007))
+        add(signal, start, -towards * size * rng.uniform(0, 0.6), bump(time + 0.015, 0.006))
         add(signal, start, occiput, bump(time - 0.11, 0.04))
 
 

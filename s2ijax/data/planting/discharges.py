@@ -115,7 +115,7 @@ def draw_generator(rng: np.random.Generator, kind: str = "") -> Generator:
         spread_share=rng.uniform(0, 0.4) if deep else float(rng.random() < 0.5),
         spread_delay=rng.uniform(0.008, 0.04),
         shape=draw_shape(rng, widest=0.028 if at_vertex else 0.06),
-        size=rng.lognormal(np.log(2.1), 0.4) if deep else 2.5 + rng.lognormal(np.log(6), 0.7),
+        size=rng.lognormal(np.log(2.0), 0.4) if deep else 2.5 + rng.lognormal(np.log(6), 0.7),
     )
 
 

@@ -99,7 +99,12 @@ def draw_episode(
     spectrum = _background(rng, recordings, length)
     if asleep:
         spectrum *= lookalikes.asleep_gain(rng, length)
-    return overlaid(rng, fft.idct(spectrum, norm="ortho"), firing, nuisance, asleep)
+    background = fft.idct(spectrum, norm="ortho")
+    if rng.random() < 0.35 * nuisance:
+        # Swelling makes the background's own transients as large as they are in other people.
+        (swell,) = waves.noise(rng, 1, waves.bump(waves.frequencies(length), rng.uniform(0.2, 1.2)))
+        background *= np.exp(rng.uniform(0.1, 0.3) * swell)
+    return overlaid(rng, background, firing, nuisance, asleep)
 
 
 def overlaid(

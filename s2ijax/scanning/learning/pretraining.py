@@ -29,7 +29,7 @@ from s2ijax.training.task import Rows
 
 logger = logging.getLogger(__name__)
 
-_HARDEST = 0.15
+_HARDEST = 0.3
 """The share of a stage's pieces whose worst false detection is shown more often."""
 
 
@@ -70,7 +70,7 @@ def pretrained(
     covariance = np.eye(len(ELECTRODES), dtype=np.float32)[None]
     start = jax.jit(network.init)(jax.random.key(settings.seed), blank, blank, covariance)
     variables = jax.device_get(start)
-    validation = material("validation", held_out, max(count // 6, 8))
+    validation = material("validation", held_out, max(count // 8, 8))
     everything, checked = (Rows.padded(np.arange(n), n) for n in (count, len(validation.label)))
     # The next stage's material is made on another core while this one trains.
     with ThreadPoolExecutor(1) as pool:

@@ -55,20 +55,20 @@ class RepetitionTraining(Training):
     """The second network, and the verdict."""
 
     episodes: int = setting(
-        900, "Imagined recordings, of up to five minutes, to learn from.", least=8
+        1500, "Imagined recordings, of up to five minutes, to learn from.", least=8
     )
     learning_rate: float = 5e-3
     weight_decay: float = 0.02
     batch_size: int = 8
-    steps: int = 4000
-    round_steps: int = 500
+    steps: int = 6000
+    round_steps: int = 1000
     patience: int = 0
 
 
 @dataclasses.dataclass(frozen=True)
 class Pretrain(Section):
-    stages: int = setting(10, "How many times fresh material is made, and trained on.", least=1)
-    hours: float = setting(22.0, "The material of one stage.", above=0)
+    stages: int = setting(8, "How many times fresh material is made, and trained on.", least=1)
+    hours: float = setting(20.0, "The material of one stage.", above=0)
     held_out: float = setting(
         0.2, "The share of the people who only validate, and set the threshold.", above=0, below=1
     )
@@ -76,7 +76,7 @@ class Pretrain(Section):
         10.0, "The rate of false detections that the threshold aims at.", above=0
     )
     calibration_episodes: int = setting(
-        200, "Imagined recordings of the held-out people that are scanned to calibrate.", least=4
+        300, "Imagined recordings of the held-out people that are scanned to calibrate.", least=4
     )
     simulated_people: int = setting(
         24, "The people whose backgrounds are simulated when data.path is empty.", least=2

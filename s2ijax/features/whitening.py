@@ -22,6 +22,8 @@ SHRINKAGE = 0.006
 """Added to a covariance's diagonal, relative to its mean, as patterns are never known exactly."""
 _LOUD = 1.4
 """A moment with over this many times the median energy counts the less, the louder it is."""
+_SPIKY = 15.0
+"""The same for the power of one electrode or component."""
 
 
 class Whitened(NamedTuple):
@@ -75,7 +77,19 @@ def _calming(signal: Float[np.ndarray, "electrodes time"]) -> Float[np.ndarray, 
         # Widened and smoothed, so that it also covers the trough and adds no edges of its own.
         weight = ndimage.minimum_filter1d(weight, round(0.25 * SFREQ))
         weight = ndimage.uniform_filter1d(weight * np.sqrt(weight), round(0.19 * SFREQ))
-    return weight
+    return np.minimum(weight, _between_spikes(sharp, weight))
+
+
+def _between_spikes(sharp: np.ndarray, weight: np.ndarray) -> Float[np.ndarray, " time"]:
+    """Weights that drop where one electrode or main component spikes, which a sum would dilute."""
+    calm = sharp * weight
+    components = np.linalg.eigh(calm @ calm.T)[1][:, -6:].T
+    power = np.vstack([sharp, components @ sharp]) ** 2
+    power = power[:, :-1] + power[:, 1:]
+    power /= np.median(power[:, ::9], axis=1, keepdims=True) + 1e-9
+    quiet = np.append(np.minimum(1, _SPIKY / (power.max(axis=0) + 1e-9)), np.float32(1))
+    quiet = ndimage.minimum_filter1d(quiet, round(0.2 * SFREQ))
+    return ndimage.uniform_filter1d(quiet**2, round(0.1 * SFREQ))
 
 
 @functools.lru_cache(maxsize=8)

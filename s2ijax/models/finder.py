@@ -16,7 +16,7 @@ ORIGIN_COUNT, SHAPE_COUNT, CONTACT_COUNT = 5, 3, 12
 CONTACT_SCALE = 20.0
 """The network's estimate is in units of this many times the background's level."""
 _TAPS = 8
-"""The steps that a waveform of the `FilterBank` spans."""
+"""The steps that a waveform of `WaveformFilters` spans."""
 _GROUP, _REGIONS = 8, 12
 
 
@@ -47,7 +47,7 @@ def _step_means(x: Float[Array, "batch time maps"], size: int) -> Float[Array, "
 
 
 def _spike_shapes(_: Array) -> Array:
-    """The first waveforms of the `FilterBank`: from a spike to a sharp wave, each with a trough."""
+    """The first waveforms of `WaveformFilters`: from a spike to a sharp wave, each with a trough."""
     time = np.arange(_TAPS * STRIDE)[:, None] - (_TAPS // 2 - 1) * STRIDE - 0.5
     width, trough = np.array([[1.8, 3.0, 3.5, 6.5], [0.3, 0.5, 0.0, 0.3]])
     shapes = np.exp(-((time / width) ** 2))
@@ -55,40 +55,37 @@ def _spike_shapes(_: Array) -> Array:
     return jnp.asarray(shapes / np.linalg.norm(shapes, axis=0) / 1.2, jnp.float32)
 
 
-class FilterBank(nn.Module):
-    """The power of matched filters for every pair of a scalp pattern and a waveform.
+class WaveformFilters(nn.Module):
+    """Learned waveforms, matched to each electrode's signal twice in a step, two samples apart.
 
-    All patterns share the waveforms, so what is learnt of a spike in one place holds everywhere.
-    Each filter's power is taken relative to its own over the two seconds around, so that a burst of
-    alpha or muscle raises the bar rather than the score.
+    All electrodes share them, so what is learnt of a spike in one place holds everywhere.
     """
 
     @nn.compact
     def __call__(
-        self,
-        filtered: Float[Array, "batch time electrodes"],
-        patterns: Float[Array, "batch electrodes patterns"],
-    ) -> Float[Array, "batch steps shapes patterns"]:
-        batch, length, electrodes = filtered.shape
+        self, x: Float[Array, "batch time electrodes"]
+    ) -> Float[Array, "2 batch steps*shapes electrodes"]:
+        batch, length, electrodes = x.shape
         steps, shapes = length // STRIDE, self.param("shapes", _spike_shapes)
-        rows = filtered.swapaxes(1, 2).reshape(batch * electrodes, steps, STRIDE)
+        rows = x.swapaxes(1, 2).reshape(batch * electrodes, steps, STRIDE)
         rows = jnp.pad(rows, ((0, 0), (_TAPS // 2 - 1, _TAPS // 2), (0, 0)))
         patches = jnp.concatenate([rows[:, tap : tap + steps] for tap in range(_TAPS)], axis=-1)
-        # Each waveform is tried twice in a step, two samples apart.
         matched = matmul(patches, jnp.hstack([shapes, jnp.roll(shapes, STRIDE // 2, axis=0)]))
         matched = matched.reshape(batch, electrodes, steps, 2, -1).transpose(3, 0, 2, 4, 1)
-        early, late = (
-            jax.vmap(matmul)(each.reshape(batch, -1, electrodes), patterns) for each in matched
-        )
-        power = ((early * early + late * late) / 2).reshape(batch, steps, -1)
+        return matched.reshape(2, batch, -1, electrodes)
 
-        size = _step_means(jnp.sqrt(jax.lax.stop_gradient(power)), _GROUP)
-        size = jnp.pad(size, ((0, 0), (3, 3), (0, 0)), "reflect")
-        usual = jnp.asarray(sum(size[:, lag : lag + steps // _GROUP] for lag in range(7))) / 7
-        power = (
-            power.reshape(batch, -1, _GROUP, power.shape[-1]) * (1 / (0.15 + usual**2))[:, :, None]
-        )
-        return power.reshape(batch, steps, shapes.shape[1], -1)
+
+def _against_surroundings(power: Float[Array, "batch steps filters"]) -> Array:
+    """Each filter's power over its own in the two seconds around.
+
+    A burst of alpha or muscle then raises the bar rather than the score.
+    """
+    batch, steps, filters = power.shape
+    size = _step_means(jnp.sqrt(jax.lax.stop_gradient(power)), _GROUP)
+    size = jnp.pad(size, ((0, 0), (3, 3), (0, 0)), "reflect")
+    usual = jnp.asarray(sum(size[:, lag : lag + steps // _GROUP] for lag in range(7))) / 7
+    grouped = power.reshape(batch, -1, _GROUP, filters) * (1 / (0.15 + usual**2))[:, :, None]
+    return grouped.reshape(power.shape)
 
 
 class FinderNetwork(nn.Module):
@@ -125,16 +122,27 @@ class FinderNetwork(nn.Module):
         patterns = patterns * jax.lax.rsqrt(noise + 1e-6)
         beams = jax.vmap(matmul)(filtered, patterns)
         x = jnp.concatenate([_compressed(beams, 4.0), _compressed(plain, 3.0)], axis=-1)
-        power = FilterBank(name="bank")(filtered, patterns)
-        # A soft maximum over each of several regions says that some pattern there fits.
-        regions = self.param("regions", nn.initializers.normal(1.5), (self.patterns, _REGIONS))
-        strongest = jnp.log(matmul(power * power, nn.softmax(regions, axis=0)) + 1)
+        early, late = (
+            jax.vmap(matmul)(each, patterns) for each in WaveformFilters(name="faint")(filtered)
+        )
+        power = ((early * early + late * late) / 2).reshape(batch, length // STRIDE, -1)
+        power = _against_surroundings(power).reshape(early.shape)
+        # Frequent discharges are partly whitened away, so they are matched in the plain view too.
+        early, late = WaveformFilters(name="obvious")(_compressed(plain, 10.0))
+        height = (early * early + late * late) / 8
+
+        def strongest(name: str, power: Array) -> Array:
+            """A soft maximum over each of several regions, which says that something there fits."""
+            regions = self.param(name, nn.initializers.normal(1.5), (power.shape[-1], _REGIONS))
+            return jnp.log(matmul(power * power, nn.softmax(regions, axis=0)) + 1)
 
         # The constants bring each kind of feature to about zero mean and unit size.
         z = PatchConv(self.maps, 3, precision=self.precision, name="stem")(mapped("samples", x))
         z += mapped("energy", jnp.sqrt(_step_means(x * x, STRIDE) + 0.1) - 0.8)
         z += mapped("matches", 2 * jnp.sqrt(jnp.sqrt(power + 1)) - 2.4)
-        z += mapped("strongest", strongest / 2 - 0.5)
+        z += mapped("strongest", strongest("regions", power) / 2 - 0.5)
+        z += mapped("heights", jnp.sqrt(jnp.sqrt(height + 1)) - 1.1)
+        z += mapped("highest", strongest("areas", height) / 2 - 0.3)
         for block, dilation in enumerate(self.dilations):
             conv = PatchConv(self.maps, 3, dilation, precision=self.precision, name=f"block{block}")
             z = z + 0.5 * conv(nn.relu(z))

@@ -15,7 +15,7 @@ from s2ijax.config.finder import BAND, ELECTRODES, SFREQ
 from s2ijax.config.settings import Settings
 from s2ijax.data.cohort import Signal, Spans
 from s2ijax.models.finder import FinderNetwork
-from s2ijax.scanning import first_pass, foci, second_pass
+from s2ijax.scanning import first_pass, foci, noise, second_pass
 from s2ijax.scanning.findings import SetAside
 from s2ijax.scanning.first_pass import Seen, Sightings
 from s2ijax.scanning.parallel import in_order
@@ -71,8 +71,8 @@ class Finder:
         """
         devices.use_compilation_cache()
         variables = jax.device_put(self.weights["network"])
-        separation = self.settings.detect.separation
-        look = functools.partial(first_pass.look, self.network(), variables, separation)
+        separation, scale = self.settings.detect.separation, noise.stored_scale(signal)
+        look = functools.partial(first_pass.look, self.network(), variables, separation, scale)
         parts, set_aside = [], []
         for seen in in_order(look, first_pass.blocks(signal)):
             parts.append(seen.sightings)

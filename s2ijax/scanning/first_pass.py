@@ -80,13 +80,18 @@ def blocks(signal: Signal) -> Iterator[Block]:
             yield Block(first, values, slice(low - first, high - first))
 
 
-def look(network: FinderNetwork, variables: Any, separation: float, block: Block) -> Seen:
-    """Set aside what is too noisy, and find the candidates in the rest, `separation` s apart."""
+def look(
+    network: FinderNetwork, variables: Any, separation: float, scale: float, block: Block
+) -> Seen:
+    """Set aside what is too noisy, and find the candidates in the rest, `separation` s apart.
+
+    `scale` is the recording's `noise.stored_scale`.
+    """
     first, values, part = block
-    noisy = noise.noisy_channels(values)
+    noisy = noise.noisy_channels(values / scale)
     hopeless = noisy.sum() > noise.MOST_REPLACED
     mended = noise.replaced(values, noisy) if noisy.any() and not hopeless else values
-    lost = noise.noisy_samples(mended) | hopeless
+    lost = noise.noisy_samples(mended / scale) | hopeless
 
     views, length = whiten(mended), values.shape[1]
     padding = ((0, min(size for size in _PADDED if size >= length) - length), (0, 0))

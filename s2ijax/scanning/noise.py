@@ -4,7 +4,9 @@ import numpy as np
 from jaxtyping import Bool, Float
 
 from s2ijax.config.finder import SFREQ
+from s2ijax.data.cohort import Signal
 from s2ijax.data.planting.fields import replacing_matrix
+from s2ijax.data.preprocessing.tiling import spread
 
 MOST_REPLACED = 4
 """With more noisy channels than this, the whole stretch is set aside."""
@@ -16,6 +18,18 @@ _MUSCLE_MICROVOLTS = 90.0
 """It is lost too if half the channels have this RMS in their second difference."""
 
 Scalp = Float[np.ndarray, "electrodes time"]
+
+
+def stored_scale(signal: Signal) -> float:
+    """1, or the power of 1,000 by which a wrong unit in the file's header has enlarged all of it.
+
+    The reader warns of that. It changes no detection, as long as it is not taken for noise.
+    """
+    spans = [signal.spans[index] for index in spread(len(signal.spans), 3)]
+    starts = [(start + (stop - start) * n // 4, stop) for start, stop in spans for n in (1, 2, 3)]
+    probes = [signal.read(start, min(start + round(2 * SFREQ), stop)) for start, stop in starts]
+    smallest = np.min([np.median(np.abs(probe)) for probe in probes])
+    return float(1000 ** np.floor(np.log10(max(smallest, 1.0)) / 3))
 
 
 def noisy_channels(signal: Scalp) -> Bool[np.ndarray, " electrodes"]:

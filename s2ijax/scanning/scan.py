@@ -26,6 +26,7 @@ from s2ijax.scanning import first_pass, foci, verdict
 from s2ijax.scanning.detector import Detector
 from s2ijax.scanning.finder import Finder, clusters, finder_data
 from s2ijax.scanning.findings import Candidates, Findings, SetAside
+from s2ijax.scanning.noise import stored_scale
 from s2ijax.scanning.spool import Spool
 
 if TYPE_CHECKING:
@@ -81,7 +82,7 @@ class Scan:
     @property
     def largest(self) -> float:
         """About the largest value that the estimate will take, in µV."""
-        return self.scanner.largest if self.scanner else _USUAL_ESTIMATE
+        return self.scanner.largest if self.scanner else _USUAL_ESTIMATE * stored_scale(self.signal)
 
     def run(self, sink: Sink | None = None) -> Findings:
         """Scan the recording. `sink` is handed each stretch of the estimate, in time order."""

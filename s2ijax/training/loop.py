@@ -94,6 +94,11 @@ class Trainer:
                 self._fit_group(stage, group, data, bar)
         return [self.fitted[stage, member.label] for member in members]
 
+    def has_finished(self, stage: str, name: str) -> bool:
+        """Whether `fit` would only read a member back, so that its data need not be made."""
+        done = self.folder and (self.folder / stage / name / "done").exists()
+        return bool(processes.broadcast(bool(done)))
+
     def _fit_group(self, stage: str, members: list[Member], data: Any, bar: tqdm) -> None:
         task, key = members[0].task, _key(stage, members[0])
         like = jax.eval_shape(_start, task, key, data)

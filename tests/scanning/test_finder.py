@@ -145,6 +145,13 @@ def test_noise_is_set_aside_and_counted():
     assert share_found(times, onsets) > 0.8 and others(times, onsets) == 0
 
 
+def test_a_wrong_unit_in_the_header_changes_no_detection():
+    scalp = planted(background(minutes=1), over((-1, 0, 0)), 70, np.arange(5.3, 55, 7))
+    right, wrong = scanned(scalp)[1], scanned(1000 * scalp)[1]
+    assert len(right) > 5
+    np.testing.assert_allclose(wrong, right, atol=1e-3)
+
+
 def test_a_verdict_says_when_there_was_too_little_to_judge():
     swamped = np.random.default_rng(0).normal(0, 800, (19, 120 * RATE))
     findings, onsets = scanned(swamped)

@@ -47,20 +47,20 @@ def patient_firing(rng: np.random.Generator, length: int) -> Firing:
 
 def periodic_firing(rng: np.random.Generator, length: int) -> Firing:
     """Discharges that repeat without pause, or in runs of spike and wave."""
-    generator = draw_generator(rng, "cortical" if rng.random() < 0.6 else "generalised")
-    if rng.random() < 0.3:
+    generator = draw_generator(rng, "cortical" if rng.random() < 0.7 else "generalised")
+    if rng.random() < 0.2:
         hertz, firing = rng.uniform(2, 3.4), []
         shape = discharges.draw_shape(rng, widest=0.03)
         shape = shape._replace(wave=rng.uniform(0.5, 1.3), wave_delay=0.5 / hertz, spikes=1)
         generator = dataclasses.replace(generator, shape=shape)
-        for start in waves.moments(rng, length, 0.1):
+        for start in waves.moments(rng, length, 0.15):
             run = waves.beats(rng, round(rng.uniform(1, 5) * SFREQ), hertz, 0.04)
             firing += [(start + sample + rng.random(), generator) for sample in run]
         return firing
     # Periodic discharges are often blunter than sporadic ones, and of three phases.
-    shape = discharges.draw_shape(rng, 0.018, 0.085)
+    shape = discharges.draw_shape(rng, 0.012, 0.08)
     generator = dataclasses.replace(generator, shape=shape)
-    samples = waves.beats(rng, length, rng.uniform(0.5, 2.3), log_uniform(rng, 0.05, 0.35))
+    samples = waves.beats(rng, length, log_uniform(rng, 0.5, 2.3), log_uniform(rng, 0.03, 0.7))
     return [(sample + rng.random(), generator) for sample in samples]
 
 

@@ -23,12 +23,14 @@ from s2ijax.scanning.learning.material import (
     pieces_of,
 )
 from s2ijax.scanning.learning.repetition import with_repetition
-from s2ijax.scanning.learning.task import FinderTask, Material, hard_negatives
+from s2ijax.scanning.learning.task import FinderData, FinderTask, hard_negatives
 from s2ijax.training.loop import Member, Trainer
 from s2ijax.training.task import Rows
 
 logger = logging.getLogger(__name__)
 
+_CROWDED = 0.22
+"""The share of the episodes in which one focus fires about once a second, or faster."""
 _HARDEST = 0.3
 """The share of a stage's pieces whose worst false detection is shown more often."""
 
@@ -37,14 +39,17 @@ def imagined_pieces(rng: np.random.Generator, backgrounds: Sequence[Scalp]) -> I
     """An endless mix of episodes. Most have a new focus for each discharge."""
     while True:
         chance, clip = rng.random(2)
-        if chance < 0.15:
-            firing = []
-        elif chance < 0.83:
-            firing = episodes.assorted_firing(rng, EPISODE)
-        elif chance < 0.96:
-            firing = episodes.patient_firing(rng, EPISODE)
-        else:
-            firing, clip = episodes.periodic_firing(rng, EPISODE), clip / 6
+        if chance < _CROWDED:
+            # One piece says all there is to say of a crowded focus, and many foci are needed.
+            length = PIECE if clip < 0.4 else 3 * PIECE
+            firing = episodes.periodic_firing(rng, length)
+            pieces = pieces_of(episodes.draw_episode(rng, backgrounds, length, firing))
+            yield Pieces(*(array[:1] for array in pieces))
+            continue
+        firing = []
+        if chance < 0.88:
+            plan = episodes.assorted_firing if chance < 0.8 else episodes.patient_firing
+            firing = plan(rng, EPISODE)
         episode = episodes.draw_episode(rng, backgrounds, EPISODE, firing)
         yield pieces_of(episode, alone=clip < 0.08)
 
@@ -72,24 +77,23 @@ def pretrained(
     variables = jax.device_get(start)
     validation = material("validation", held_out, max(count // 8, 8))
     everything, checked = (Rows.padded(np.arange(n), n) for n in (count, len(validation.label)))
+    names = [f"stage-{stage:02d}" for stage in range(1, recipe.stages + 1)]
+    finished = sum(trainer.has_finished("finder", name) for name in names)
     # The next stage's material is made on another core while this one trains.
     with ThreadPoolExecutor(1) as pool:
-        coming = pool.submit(material, "stage-1", training, count)
-        for stage in range(1, recipe.stages + 1):
-            pieces = coming.result()
-            if stage < recipe.stages:
-                coming = pool.submit(material, f"stage-{stage + 1}", training, count)
-            hard = hard_negatives(network, variables, pieces, max(int(_HARDEST * count), 1))
-            task = FinderTask(
-                _scheduled(recipe, stage),
-                network,
-                variables,
-                everything,
-                Rows.padded(hard, len(hard)),
-                checked,
-            )
-            member = Member(f"stage-{stage:02d}", task, settings.seed)
-            (fitted,) = trainer.fit("finder", [member], Material(pieces, validation))
+        unfinished = range(finished + 1, recipe.stages + 1)
+        jobs = (pool.submit(material, f"stage-{stage}", training, count) for stage in unfinished)
+        coming = next(jobs, None)
+        for stage, name in enumerate(names, 1):
+            # A finished stage is only read back, so any material can stand in for its own.
+            pieces, hard = validation, np.zeros(1, int)
+            if coming and stage > finished:
+                pieces, coming = coming.result(), next(jobs, None)
+                hard = hard_negatives(network, variables, pieces, max(int(_HARDEST * count), 1))
+            rows = (everything, Rows.padded(hard, len(hard)), checked)
+            task = FinderTask(_scheduled(recipe, stage), network, variables, *rows)
+            member = Member(name, task, settings.seed)
+            (fitted,) = trainer.fit("finder", [member], FinderData(pieces, validation))
             variables = fitted.variables
             loss = fitted.curves["loss"][-1]
             logger.info("Stage %d of %d: the held-out loss is %.3f.", stage, recipe.stages, loss)

@@ -12,12 +12,13 @@ from jaxtyping import Array, Bool, Float, PRNGKeyArray, Scalar
 from scipy.optimize import minimize
 from scipy.special import expit
 
-from s2ijax.config.finder import SFREQ
+from s2ijax.config.finder import ORIGINS, SFREQ
 from s2ijax.data.cohort import Spans
-from s2ijax.data.planting import episodes
+from s2ijax.data.planting import episodes, fields
 from s2ijax.data.planting.backgrounds import Scalp
 from s2ijax.data.planting.discharges import Discharge
 from s2ijax.methods.arrays import generator
+from s2ijax.models.finder import SHAPE_COUNT
 from s2ijax.models.repetition import Peers, RepetitionNetwork
 from s2ijax.scanning import second_pass
 from s2ijax.scanning.finder import Finder, clusters, evidence
@@ -30,6 +31,19 @@ TOLERANCE = 0.12
 """How far a true candidate may lie from its discharge, in seconds."""
 _SECONDS = (12, 60, 60, 120, 120, 180, 180, 300, 300)
 """The equally likely lengths of an imagined recording."""
+_HEALTHY_POSITIVE = 0.05
+"""The most of the imagined recordings without discharges that the verdict may call positive."""
+_MIRRORED_FEATURES = np.concatenate(
+    [
+        [
+            ORIGINS.index((depth, {"left": "right", "right": "left"}.get(s, s)))
+            for depth, s in ORIGINS
+        ],
+        len(ORIGINS) + fields.MIRROR,
+        len(ORIGINS) + len(fields.MIRROR) + np.arange(SHAPE_COUNT),
+    ]
+)
+"""The order of `Peers.features` that swaps left and right."""
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -105,12 +119,15 @@ class RepetitionTask(Task):
         return dict(RepetitionNetwork().init(key, peers, peers, length))
 
     def losses(self, variables: Variables, data: Examples, rows: Array) -> dict[str, Array]:
-        def one(example: Examples) -> Array:
-            peers = example.peers
+        def one(example: Examples, mirrored: Array) -> Array:
+            features = example.peers.features
+            features = jnp.where(mirrored, features[:, _MIRRORED_FEATURES], features)
+            peers = example.peers._replace(features=features)
             score: Any = RepetitionNetwork().apply(variables, peers, peers, example.minutes)
             return jnp.sum(optax.sigmoid_binary_cross_entropy(score, example.hit) * peers.real)
 
-        return {"loss": jax.vmap(one)(jax.tree.map(lambda array: array[rows], data))}
+        examples = jax.tree.map(lambda array: array[rows], data)
+        return {"loss": jax.vmap(one)(examples, np.arange(len(rows)) % 2 == 1)}
 
     def loss(self, variables: Variables, key: PRNGKeyArray, data: Examples) -> Scalar:
         rows = self.training.draw(key, self.settings.batch_size)
@@ -171,4 +188,6 @@ def _verdict_weights(finder: Finder, seen: Sequence[Rehearsal]) -> np.ndarray:
         ) @ strongest + weights
 
     bounds = [(0, None)] * (strongest.shape[1] - 1) + [(None, None)]
-    return minimize(loss, np.zeros(len(bounds)), jac=True, bounds=bounds).x.astype(np.float32)
+    weights = minimize(loss, np.zeros(len(bounds)), jac=True, bounds=bounds).x
+    weights[-1] -= max(np.quantile(strongest[~ill] @ weights, 1 - _HEALTHY_POSITIVE), 0)
+    return weights.astype(np.float32)

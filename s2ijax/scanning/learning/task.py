@@ -20,7 +20,7 @@ CROP = 96
 _WEIGHTS = {"detection": 1.0, "timing": 0.3, "origin": 0.3, "appearance": 1.0, "estimate": 0.15}
 
 
-class Material(NamedTuple):
+class FinderData(NamedTuple):
     training: Pieces
     validation: Pieces
 
@@ -55,12 +55,12 @@ class FinderTask(Task):
     start: Variables
     """The weights to go on from."""
     training: Rows
-    """Pieces of `Material.training`."""
+    """Pieces of `FinderData.training`."""
     hard: Rows
-    """Steps of `Material.training`, counted across its pieces, that are shown more often."""
+    """Steps of `FinderData.training`, counted across its pieces, that are shown more often."""
     validation: Rows
 
-    def init(self, key: PRNGKeyArray, data: Material) -> Variables:
+    def init(self, key: PRNGKeyArray, data: FinderData) -> Variables:
         return self.start
 
     def batch(self, key: PRNGKeyArray, pieces: Pieces) -> Pieces:
@@ -89,10 +89,10 @@ class FinderTask(Task):
     def losses(self, variables: Variables, pieces: Pieces) -> dict[str, Array]:
         return _losses(describe(self.network, variables, pieces.views, pieces.covariance), pieces)
 
-    def loss(self, variables: Variables, key: PRNGKeyArray, data: Material) -> Scalar:
+    def loss(self, variables: Variables, key: PRNGKeyArray, data: FinderData) -> Scalar:
         return self.losses(variables, self.batch(key, data.training))["loss"].mean()
 
-    def validate(self, variables: Variables, data: Material) -> dict[str, Scalar]:
+    def validate(self, variables: Variables, data: FinderData) -> dict[str, Scalar]:
         def score(rows: Array) -> dict[str, Array]:
             return self.losses(variables, Pieces(*(array[rows] for array in data.validation)))
 

@@ -22,7 +22,7 @@ from s2ijax.scanning.finder import Finder
 from s2ijax.scanning.learning import material
 from s2ijax.scanning.learning.material import EPISODE, PIECE, STEPS, UNKNOWN, Pieces
 from s2ijax.scanning.learning.pretraining import imagined_pieces
-from s2ijax.scanning.learning.task import FinderTask, Material, hard_negatives
+from s2ijax.scanning.learning.task import FinderTask, FinderData, hard_negatives
 from s2ijax.scanning.learning.templates import marked_foci
 from s2ijax.training.loop import Member, Trainer
 from s2ijax.training.task import pad_rows
@@ -99,7 +99,7 @@ def tuned(
     ]
     padded = zip(sets, pad_rows(rows), pad_rows(hard_rows), pad_rows(checked), strict=True)
     members = [Member(name, FinderTask(recipe, network, start, *r), seed) for name, *r in padded]
-    fitted = trainer.fit("tune", members, Material(training, validation))
+    fitted = trainer.fit("tune", members, FinderData(training, validation))
     return {name: finder.having(network=f.variables) for name, f in zip(sets, fitted, strict=True)}
 
 

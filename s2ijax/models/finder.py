@@ -47,7 +47,7 @@ def _step_means(x: Float[Array, "batch time maps"], size: int) -> Float[Array, "
 
 
 def _spike_shapes(_: Array) -> Array:
-    """The first waveforms of `WaveformFilters`: from a spike to a sharp wave, each with a trough."""
+    """The first waveforms to be matched: from a spike to a sharp wave, most with a trough."""
     time = np.arange(_TAPS * STRIDE)[:, None] - (_TAPS // 2 - 1) * STRIDE - 0.5
     width, trough = np.array([[1.8, 3.0, 3.5, 6.5], [0.3, 0.5, 0.0, 0.3]])
     shapes = np.exp(-((time / width) ** 2))

@@ -15,7 +15,7 @@ _ONE = np.eye(len(fields.POSITIONS))
 
 def blinks(signal: np.ndarray, level: float, rng: np.random.Generator) -> None:
     """Blinks, some of them in a flutter."""
-    eyes = sum(fields.around(rng, (x, 0.95, -0.25), 0.55) for x in (-0.3, 0.3))
+    eyes = np.add(*(fields.around(rng, (x, 0.95, -0.25), 0.55) for x in (-0.3, 0.3)))
     field = fields.normalised(eyes) * level * log_uniform(rng, 4, 40)
     field *= -1 if rng.random() < 0.2 else 1
     rise, time = log_uniform(rng, 0.035, 0.12), times(0.4, 0.8)
@@ -109,7 +109,7 @@ def motor_units(signal: np.ndarray, level: float, rng: np.random.Generator) -> N
 
 def chewing(signal: np.ndarray, level: float, rng: np.random.Generator) -> None:
     """Rhythmic bursts of both temporal muscles, over the slow wave of the tongue."""
-    jaw = sum(fields.around(rng, (x, 0.2, -0.1), 0.55) for x in (-1, 1))
+    jaw = np.add(*(fields.around(rng, (x, 0.2, -0.1), 0.55) for x in (-1, 1)))
     size, first = level * log_uniform(rng, 2, 16), int(rng.integers(signal.shape[1]))
     tongue = fields.normalised(fields.around(rng, (0, 0.8, -0.7), 1.0)) * size * rng.normal(0, 0.6)
     for start in beats(rng, round(rng.uniform(4, 15) * SFREQ), rng.uniform(0.9, 1.8), 0.1):

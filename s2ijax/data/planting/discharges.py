@@ -126,7 +126,7 @@ def _generalised(rng: np.random.Generator) -> Generator:
         front = rng.uniform(0.35, 0.95) if rng.random() < 0.85 else -0.8
         top, wide = np.sqrt(1 - front**2), rng.uniform(0.2, 0.6)
         halves = (fields.around(rng, (x, front, 0.8 * top), 0.9) for x in (-wide, wide))
-        scalp = -fields.normalised(sum(half * rng.lognormal(0, 0.15) for half in halves))
+        scalp = -fields.normalised(np.add(*(half * rng.lognormal(0, 0.15) for half in halves)))
         return np.append(scalp, np.zeros(_CONTACTS))
 
     sign = -1 if rng.random() < 0.3 else 1

@@ -71,7 +71,7 @@ def assorted_firing(
     return [
         (
             sample + rng.random(),
-            known[rng.integers(len(known))]
+            known[int(rng.integers(len(known)))]
             if known and rng.random() < 0.5
             else draw_generator(rng),
         )

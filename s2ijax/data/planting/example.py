@@ -3,6 +3,7 @@
 import datetime
 import os
 from pathlib import Path
+from typing import Any
 
 import edfio
 import numpy as np
@@ -47,7 +48,7 @@ def write_example(path: Path) -> None:
     if path.suffix.lower() != ".edf" or os.path.lexists(path):
         raise InputError(f"{path} exists already, or does not end in .edf. Choose another name.")
     scalp, peaks = example()
-    scale = {"physical_dimension": "uV", "physical_range": (-3276.8, 3276.7)}
+    scale: dict[str, Any] = {"physical_dimension": "uV", "physical_range": (-3276.8, 3276.7)}
     rows = zip(ELECTRODES, np.clip(scalp, -3276, 3276).astype(float), strict=True)
     edf = edfio.Edf(
         [edfio.EdfSignal(row, SFREQ, label=f"EEG {name}", **scale) for name, row in rows],

@@ -71,7 +71,7 @@ def occipital_transients(signal: np.ndarray, level: float, rng: np.random.Genera
     size, time = level * log_uniform(rng, 2, 9), times(0.2, 0.3)
     halves = [fields.around(rng, (x, -0.95, 0), 0.55) for x in (-0.3, 0.3)]
     for start in moments(rng, signal.shape[1], rng.uniform(0.05, 0.4)):
-        field = size * fields.normalised(sum(half * rng.lognormal(0, 0.3) for half in halves))
+        field = size * fields.normalised(np.add(*(half * rng.lognormal(0, 0.3) for half in halves)))
         for _ in range(rng.integers(1, 5)):
             wave = bump(time, rng.uniform(0.025, 0.05), rng.uniform(0.035, 0.07), 1.5)
             add(signal, start, field * rng.lognormal(0, 0.3), wave)

@@ -78,7 +78,7 @@ class FinderTask(Task):
             scale, rest = array.shape[1] // STEPS, array.shape[2:]
 
             def crop(row: Array, start: Array) -> Array:
-                corner = (row, start * scale, *[0] * len(rest))
+                corner: list[Any] = [row, start * scale, *[0] * len(rest)]
                 return jax.lax.dynamic_slice(array, corner, (1, CROP * scale, *rest))[0]
 
             return jax.vmap(crop)(rows, starts)

@@ -2,13 +2,14 @@
 
 import ast
 import collections
+import inspect
 import re
 from pathlib import Path
 
 import pytest
+from key_reads import unread_keys
 
 import s2ijax
-from s2ijax.config.schema import walk
 from s2ijax.config.settings import Settings
 
 ROOT = Path(__file__).parent.parent
@@ -96,14 +97,36 @@ def test_there_is_one_training_loop():
     assert [p.name for p in PACKAGE.rglob("*.py") if gradients.search(p.read_text())] == ["step.py"]
 
 
+def package_sources():
+    return {
+        ".".join(path.relative_to(ROOT).with_suffix("").parts): path.read_text()
+        for path in PACKAGE.rglob("*.py")
+    }
+
+
 def test_no_config_key_is_dead():
-    code = "".join(p.read_text() for p in PACKAGE.rglob("*.py") if p.parent.name != "config")
-    names = {key.rpartition(".")[2] for key, _, _ in walk(Settings())}
-    assert not [name for name in names if not re.search(rf'[."]{name}\b', code)]
+    assert unread_keys(package_sources(), Settings()) == []
 
 
-def test_the_public_names_exist_and_are_documented():
-    manual = (ROOT / "docs" / "api.md").read_text()
-    for name in s2ijax.__all__:
-        assert getattr(s2ijax, name).__doc__, name
-        assert f"`{name}" in manual, name
+def test_a_dead_key_is_seen_though_another_section_uses_its_last_word():
+    sources = package_sources()
+    lstm = "s2ijax.papers.glace.lstm"
+    sources[lstm] = sources[lstm].replace("settings.hidden", "32")
+    assert "glace.lstm.hidden" in unread_keys(sources, Settings())
+
+
+def written_docstring(thing):
+    """What the source says. `__doc__` will not do: a dataclass makes one up from its fields."""
+    return ast.get_docstring(ast.parse(inspect.getsource(thing)).body[0]) or ""
+
+
+@pytest.mark.parametrize("name", s2ijax.__all__)
+def test_a_public_name_is_documented(name):
+    docstring = written_docstring(thing := getattr(s2ijax, name))
+    assert docstring
+    assert f"`{name}" in (ROOT / "docs" / "api.md").read_text()
+    if inspect.isfunction(thing):
+        signature = inspect.signature(thing)
+        for argument in signature.parameters:
+            assert re.search(rf"^    \**{argument}: ", docstring, re.MULTILINE), argument
+        assert "Returns:" in docstring or signature.return_annotation is None

@@ -6,6 +6,8 @@ import flax.linen as nn
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
+from s2ijax.models.layers import Dense
+
 APART = 1.5
 """Candidates within this many seconds may be one artefact, so they do not support each other."""
 
@@ -34,10 +36,12 @@ class RepetitionNetwork(nn.Module):
     Attributes:
         heads: The number of separate notions of "alike" and "likely".
         width: The units of the hidden layers.
+        precision: The type of those layers' inputs.
     """
 
     heads: int = 3
     width: int = 32
+    precision: str = "float32"
 
     @nn.compact
     def __call__(self, asked: Peers, voters: Peers, minutes: Array) -> Float[Array, " asked"]:
@@ -71,5 +75,5 @@ class RepetitionNetwork(nn.Module):
         )
         z = jnp.concatenate([evidence, alone, asked.features], axis=1)
         for layer in range(2):
-            z = nn.gelu(nn.Dense(self.width, name=f"hidden{layer}")(z))
+            z = nn.gelu(Dense(self.width, self.precision, name=f"hidden{layer}")(z))
         return asked.score + nn.Dense(1, kernel_init=nn.initializers.zeros, name="change")(z)[:, 0]

@@ -1,7 +1,5 @@
 """A filtered signal kept as it is scanned, so that a recording is decoded only once."""
 
-import bisect
-import dataclasses
 import tempfile
 import threading
 import weakref
@@ -12,20 +10,6 @@ from jaxtyping import Float
 from s2ijax.data.cohort import Spans
 
 _LARGEST = float(np.finfo(np.float16).max)
-
-
-@dataclasses.dataclass(frozen=True, eq=False)
-class InMemory:
-    """A `Signal` that has an array for each span."""
-
-    sfreq: float
-    spans: Spans
-    values: list[np.ndarray]
-
-    def read(self, start: int, stop: int) -> Float[np.ndarray, "channels time"]:
-        index = bisect.bisect_right(self.spans, start, key=lambda span: span[0]) - 1
-        origin = self.spans[index][0]
-        return self.values[index][:, start - origin : stop - origin]
 
 
 class Spool:

@@ -11,9 +11,9 @@ from hypothesis import strategies as st
 import s2ijax
 from s2ijax.config.finder import ELECTRODES
 from s2ijax.data.planting import artefacts, backgrounds, discharges, fields, lookalikes
+from s2ijax.data.preprocessing.tiling import InMemory
 from s2ijax.scanning import first_pass, second_pass
 from s2ijax.scanning.detector import SHIPPED, save_detector
-from s2ijax.scanning.spool import InMemory
 
 RATE = 128
 SHAPE = discharges.Shape(0.02, 0.026, 1.7, 0.1, 0.4, 0.05, 0.3, 0.2, 1)

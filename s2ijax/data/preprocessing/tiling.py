@@ -30,7 +30,9 @@ class Excerpt:
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class _Held:
+class InMemory:
+    """A `Signal` that has an array for each span."""
+
     sfreq: float
     spans: Spans
     values: list[np.ndarray]
@@ -43,7 +45,7 @@ class _Held:
 
 def held(signal: Signal) -> Signal:
     """A short signal in memory, for several passes over it."""
-    return _Held(signal.sfreq, signal.spans, [signal.read(*span) for span in signal.spans])
+    return InMemory(signal.sfreq, signal.spans, [signal.read(*span) for span in signal.spans])
 
 
 def minutes(signal: Signal) -> float:

@@ -10,11 +10,10 @@ from s2ijax.config.finder import BAND, ELECTRODES, SFREQ
 from s2ijax.data.cohort import Signal, Subject
 from s2ijax.data.planting.fields import replacing_matrix
 from s2ijax.data.preprocessing.channel_names import electrode
-from s2ijax.data.preprocessing.tiling import excerpt, minutes
+from s2ijax.data.preprocessing.tiling import InMemory, excerpt, minutes
 from s2ijax.scanning.first_pass import SHORTEST
 from s2ijax.scanning.learning.tuning import Lesson
 from s2ijax.scanning.noise import MOST_REPLACED
-from s2ijax.scanning.spool import InMemory
 
 _NARROWEST = (2 * BAND[0], 30.0)
 """The band that a cohort must cover."""

@@ -17,13 +17,13 @@ from s2ijax.data.cohort import Spans
 from s2ijax.data.planting import episodes, fields
 from s2ijax.data.planting.backgrounds import Scalp
 from s2ijax.data.planting.discharges import Discharge
+from s2ijax.data.preprocessing.tiling import InMemory
 from s2ijax.methods.arrays import generator
 from s2ijax.models.finder import SHAPE_COUNT
 from s2ijax.models.repetition import Peers, RepetitionNetwork
 from s2ijax.scanning import second_pass
 from s2ijax.scanning.finder import Finder, clusters, evidence
 from s2ijax.scanning.first_pass import Sightings
-from s2ijax.scanning.spool import InMemory
 from s2ijax.training.loop import Member, Trainer
 from s2ijax.training.task import Rows, Task, Variables
 
@@ -123,7 +123,8 @@ class RepetitionTask(Task):
             features = example.peers.features
             features = jnp.where(mirrored, features[:, _MIRRORED_FEATURES], features)
             peers = example.peers._replace(features=features)
-            score: Any = RepetitionNetwork().apply(variables, peers, peers, example.minutes)
+            network = RepetitionNetwork(precision=self.settings.precision)
+            score: Any = network.apply(variables, peers, peers, example.minutes)
             return jnp.sum(optax.sigmoid_binary_cross_entropy(score, example.hit) * peers.real)
 
         examples = jax.tree.map(lambda array: array[rows], data)

@@ -14,8 +14,8 @@ from s2ijax.evaluation.event_metrics import ScanOutcome
 from s2ijax.methods.arrays import generator
 from s2ijax.scanning.detector import Calibration
 from s2ijax.scanning.finder import Finder
-from s2ijax.scanning.learning import repetition
-from s2ijax.scanning.learning.repetition import TOLERANCE, Rehearsal
+from s2ijax.scanning.learning.rehearsal import TOLERANCE, Rehearsal, rehearsals
+from s2ijax.scanning.learning.verdict_fit import verdict_log_odds
 
 _RATES = (1, 2, 5, 10, 20, 60)
 """The false detections an hour at which the report gives the sensitivity."""
@@ -36,7 +36,7 @@ def calibrated(finder: Finder, held_out: Sequence[Scalp]) -> tuple[Calibration, 
         The calibration, and the entry of `results.json`.
     """
     recipe, rng = finder.settings.pretrain, generator(finder.settings.seed, "calibration")
-    imagined = list(repetition.rehearsals(finder, rng, held_out, recipe.calibration_episodes))
+    imagined = list(rehearsals(finder, rng, held_out, recipe.calibration_episodes))
     outcomes = {each: _outcome(finder, each) for each in imagined}
     if not any(len(outcome.score) for outcome in outcomes.values()):
         raise InputError("The finder has learnt to detect nothing. Raise pretrain.network.steps.")
@@ -62,7 +62,7 @@ def calibrated(finder: Finder, held_out: Sequence[Scalp]) -> tuple[Calibration, 
         }
 
     ill = np.array([bool(each.discharges) for each in imagined])
-    odds = np.array([repetition.verdict_log_odds(finder, each) for each in imagined])
+    odds = np.array([verdict_log_odds(finder, each) for each in imagined])
     return calibration, {
         "minutes": {"recorded": recorded.minutes, "varied": healthy.minutes},
         "false_per_hour": {

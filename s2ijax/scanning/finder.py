@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import math
 from collections.abc import Callable
 from typing import Any, Self
 
@@ -23,6 +24,7 @@ from s2ijax.training import devices
 
 _EVIDENCE_LEVELS = np.array([-1.0, 2.0, 5.0])
 """A focus is weighed by its rates of candidates above about these log-odds."""
+_POWER = 2 / 3
 
 
 def finder_data(data: Data) -> Data:
@@ -32,13 +34,22 @@ def finder_data(data: Data) -> Data:
     )
 
 
-def evidence(scores: Float[np.ndarray, " members"], minutes: float) -> Float[np.ndarray, " levels"]:
-    """The log rates of a cluster's faint, clear and unmistakable candidates.
+def evidence(
+    scores: Float[np.ndarray, " members"], onsets: Float[np.ndarray, " members"], minutes: float
+) -> Float[np.ndarray, " weights"]:
+    """The log rates of a cluster's faint, clear and unmistakable candidates, and then a 1.
 
-    They are rates and not counts, so a long recording gains nothing from its length.
+    They are rates and not counts, so a long recording gains nothing from its length. Each is a
+    power mean over parts of a few minutes, so one burst counts less than a focus that keeps firing.
     """
-    counts = expit(scores[:, None] - _EVIDENCE_LEVELS).sum(axis=0)
-    return np.log(counts / (minutes + 1) + 1e-4 * np.exp(-_EVIDENCE_LEVELS))
+    parts = max(math.ceil(minutes / second_pass.NEIGHBOURHOOD_MINUTES), 1)
+    occupied, part = np.unique(onsets // (60 * minutes / parts + 1e-3), return_inverse=True)
+    counts = np.zeros((len(occupied), len(_EVIDENCE_LEVELS)))
+    np.add.at(counts, part, expit(scores[:, None] - _EVIDENCE_LEVELS))
+    # Gaps can spread the candidates over more parts than the minutes would fill.
+    parts = max(parts, len(occupied))
+    total = parts * (np.sum(counts**_POWER, axis=0) / parts) ** (1 / _POWER)
+    return np.append(np.log(total / (minutes + 1) + 1e-4 * np.exp(-_EVIDENCE_LEVELS)), 1)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -47,7 +58,7 @@ class Finder:
 
     settings: Settings
     weights: dict[str, Any]
-    """`network`, `repetition`, and in `verdict` the weights of `evidence` and an intercept."""
+    """`network`, `repetition`, and in `verdict` the weights of `evidence`."""
 
     def network(self, precision: str = "float32") -> FinderNetwork:
         shape = self.settings.finder
@@ -86,9 +97,9 @@ class Finder:
         variables = jax.device_put(self.weights["repetition"])
         return second_pass.revised(variables, sightings, spans)
 
-    def judge(self, scores: Float[np.ndarray, " members"], minutes: float) -> float:
+    def judge(self, scores: np.ndarray, onsets: np.ndarray, minutes: float) -> float:
         """The log-odds that a cluster with these revised scores is a focus."""
-        return float(np.append(evidence(scores, minutes), 1) @ self.weights["verdict"])
+        return float(evidence(scores, onsets, minutes) @ self.weights["verdict"])
 
 
 def clusters(sightings: Sightings, score: np.ndarray) -> Int[np.ndarray, " candidates"]:

@@ -129,7 +129,7 @@ class Scan:
             around = signal.read(at - reach, at + reach + 1)
             heights[row] = foci.peak_maps(around, np.array([reach]), signal.sfreq)[0]
 
-        def judge(scores: np.ndarray, judged_minutes: float) -> float:
+        def judge(scores: np.ndarray, _: np.ndarray, judged_minutes: float) -> float:
             count = int(np.sum(calibration.probability(scores) >= calibration.threshold))
             return verdict.count_log_odds(count, judged_minutes, calibration.false_per_minute)
 

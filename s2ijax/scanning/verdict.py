@@ -16,8 +16,8 @@ LEAST_MINUTES = 1.0
 """With less than this to judge, finding nothing means nothing."""
 LEAST_CLEAN_SHARE = 0.5
 
-Judge = Callable[[Float[np.ndarray, " members"], float], float]
-"""From one cluster's scores and the minutes judged, to the log-odds that it is a focus."""
+Judge = Callable[[np.ndarray, np.ndarray, float], float]
+"""From a cluster's scores and onsets, and the minutes judged, to the log-odds of a focus."""
 
 
 def count_log_odds(count: int, minutes: float, false_per_minute: float) -> float:
@@ -56,7 +56,7 @@ def judged(
     """
     (clean, scanned), cluster = minutes, candidates.focus
     clusters = [cluster == number for number in range(1, cluster.max(initial=0) + 1)]
-    odds = [judge(candidates.score[members], clean) for members in clusters]
+    odds = [judge(candidates.score[rows], candidates.onset[rows], clean) for rows in clusters]
     ranked = sorted(zip(map(float, expit(odds)), clusters, strict=True), key=lambda pair: -pair[0])
     numbers, found = np.zeros(len(candidates), int), list[Focus]()
     for probability, members in ranked:
@@ -73,7 +73,7 @@ def judged(
             place = (side, str(electrode), float(amplitude), depth)
             found.append(Focus(number, round(probability, 6), count, rate, *place, mean, noise))
 
-    best, side = float(expit(judge(np.zeros(0), clean))), "n/a"
+    best, side = float(expit(judge(np.zeros(0), np.zeros(0), clean))), "n/a"
     if ranked:
         best, side = ranked[0][0], _vote(candidates.side, candidates.probability * ranked[0][1])
     # A second focus makes the finding bilateral if it is convincing, and not dwarfed by the first.

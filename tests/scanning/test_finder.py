@@ -159,10 +159,14 @@ def test_a_verdict_says_when_there_was_too_little_to_judge():
     assert scanned(background()[:, : 10 * RATE])[0].verdict.status == "too short"
 
 
-def test_length_alone_does_not_make_a_focus():
-    scores = np.array([-3.0, -2.0, -0.5])
-    day, week = (model().finder.judge(np.tile(scores, 288 * n), 1440 * n) for n in (1, 7))
-    assert week < 0 and week == pytest.approx(day, abs=0.01)
+def test_length_alone_makes_no_focus_and_a_burst_counts_less_than_a_lasting_one():
+    def judged(scores, onsets, minutes):
+        return model().finder.judge(np.resize(scores, len(onsets)), onsets, minutes)
+
+    day, week = (judged([-3.0, -2.0, -0.5], np.arange(0, 86400 * n, 30), 1440 * n) for n in (1, 7))
+    assert week < 0 and week == pytest.approx(day, abs=0.05)
+    burst, lasting = (judged([4.0], np.linspace(0, end, 200), 480) for end in (200, 28000))
+    assert burst < lasting - 1
 
 
 @given(st.lists(st.tuples(st.integers(0, 500), st.integers(256, 40_000)), min_size=1, max_size=3))

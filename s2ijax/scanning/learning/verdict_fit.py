@@ -1,0 +1,70 @@
+"""Fitting the verdict to imagined recordings with and without discharges."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float
+from scipy.optimize import minimize
+from scipy.special import expit
+
+from s2ijax.config.finder import SFREQ
+from s2ijax.methods.arrays import generator
+from s2ijax.scanning.finder import Finder, clusters, evidence
+from s2ijax.scanning.first_pass import Sightings
+from s2ijax.scanning.learning.rehearsal import Rehearsal
+
+HEALTHY_POSITIVE = 0.05
+"""The most of the imagined recordings without discharges that the verdict may call positive."""
+_JOINED, _DRAWS = (8, 48), 100
+"""That also holds when this many are joined end to end, into about 20 minutes and 2 hours."""
+
+
+class _Scored(NamedTuple):
+    seen: Rehearsal
+    score: Float[np.ndarray, " candidates"]
+
+
+def verdict_log_odds(finder: Finder, seen: Rehearsal) -> float:
+    """What a scan's verdict would be."""
+    scored = _Scored(seen, finder.revised(seen.sightings, seen.spans))
+    return float(np.max(_cluster_evidence([scored]) @ finder.weights["verdict"]))
+
+
+def verdict_weights(finder: Finder, seen: Sequence[Rehearsal]) -> Float[np.ndarray, " weights"]:
+    """Logistic regression on each recording's strongest cluster, with no negative weight."""
+    scored = [_Scored(each, finder.revised(each.sightings, each.spans)) for each in seen]
+    every = [_cluster_evidence([each]) for each in scored]
+    strongest = np.array([rows[np.argmax(rows.sum(axis=1))] for rows in every])
+    ill = np.array([bool(each.discharges) for each in seen])
+
+    def loss(weights: np.ndarray) -> tuple[float, np.ndarray]:
+        odds = strongest @ weights
+        value = np.sum(np.logaddexp(0, odds) - ill * odds) + weights @ weights / 2
+        return value, (expit(odds) - ill) @ strongest + weights
+
+    bounds = [(0, None)] * (strongest.shape[1] - 1) + [(None, None)]
+    weights = minimize(loss, np.zeros(len(bounds)), jac=True, bounds=bounds).x
+
+    healthy, rng = np.flatnonzero(~ill), generator(finder.settings.seed, "verdict")
+    by_length = [[every[index] for index in healthy]]
+    for count in _JOINED:
+        if 2 * count <= len(healthy):
+            draws = (rng.choice(healthy, count, replace=False) for _ in range(_DRAWS))
+            by_length.append([_cluster_evidence([scored[i] for i in draw]) for draw in draws])
+    odds = ([np.max(rows @ weights) for rows in recordings] for recordings in by_length)
+    weights[-1] -= max(0, *(np.quantile(each, 1 - HEALTHY_POSITIVE) for each in odds))
+    return weights.astype(np.float32)
+
+
+def _cluster_evidence(parts: Sequence[_Scored]) -> Float[np.ndarray, "clusters weights"]:
+    """The `evidence` of each cluster of recordings joined end to end, and of an empty cluster."""
+    starts = np.cumsum([0, *(part.seen.length for part in parts)])
+    sightings = Sightings(
+        *map(np.concatenate, zip(*(p.seen.sightings for p in parts), strict=True))
+    )
+    onset = (sightings.sample + np.repeat(starts[:-1], [len(p.score) for p in parts])) / SFREQ
+    score, minutes = np.concatenate([part.score for part in parts]), starts[-1] / SFREQ / 60
+    cluster = clusters(sightings, score)
+    members = (cluster == number for number in range(1, cluster.max(initial=0) + 2))
+    return np.array([evidence(score[rows], onset[rows], minutes) for rows in members])

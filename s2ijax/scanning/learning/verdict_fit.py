@@ -58,7 +58,7 @@ def verdict_weights(finder: Finder, seen: Sequence[Rehearsal]) -> Float[np.ndarr
 
 
 def _cluster_evidence(parts: Sequence[_Scored]) -> Float[np.ndarray, "clusters weights"]:
-    """The `evidence` of each cluster of recordings joined end to end, and of an empty cluster."""
+    """The `evidence` of each cluster of recordings joined end to end, and of an empty one."""
     starts = np.cumsum([0, *(part.seen.length for part in parts)])
     sightings = Sightings(
         *map(np.concatenate, zip(*(p.seen.sightings for p in parts), strict=True))

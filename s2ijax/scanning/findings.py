@@ -42,6 +42,7 @@ class Focus:
     probability: float
     """That it is real, given what recordings of this length without discharges show."""
     count: int
+    """Its events at the model's threshold. It is 0 if its candidates only convince together."""
     per_hour: float
     side: str
     electrode: str

@@ -15,6 +15,8 @@ from s2ijax.scanning.findings import Candidates, Focus, Verdict
 LEAST_MINUTES = 1.0
 """With less than this to judge, finding nothing means nothing."""
 LEAST_CLEAN_SHARE = 0.5
+_FAINT = 5
+"""The candidates that are averaged for a focus that has no event."""
 
 Judge = Callable[[np.ndarray, np.ndarray, float], float]
 """From a cluster's scores and onsets, and the minutes judged, to the log-odds of a focus."""
@@ -41,7 +43,7 @@ def judged(
     ch_names: Sequence[str],
     minutes: tuple[float, float],
 ) -> tuple[Candidates, Verdict]:
-    """Weigh each cluster, and describe those that hold a detection.
+    """Weigh each cluster, and describe those that hold an event or are convincing.
 
     Args:
         candidates: Every candidate. Their `focus` holds what `foci.group` gave.
@@ -60,11 +62,13 @@ def judged(
     ranked = sorted(zip(map(float, expit(odds)), clusters, strict=True), key=lambda pair: -pair[0])
     numbers, found = np.zeros(len(candidates), int), list[Focus]()
     for probability, members in ranked:
-        if (events := members & (candidates.probability >= threshold)).any():
+        events = members & (candidates.probability >= threshold)
+        if events.any() or probability > 0.5:
             numbers[members] = number = len(found) + 1
-            mean, noise = foci.average(
-                signal, np.rint(candidates.onset[events] * signal.sfreq).astype(int)
-            )
+            # Faint discharges can be convincing together, though none passes the threshold alone.
+            likeliest = np.flatnonzero(members)[np.argsort(-candidates.score[members])[:_FAINT]]
+            onsets = candidates.onset[events if events.any() else np.sort(likeliest)]
+            mean, noise = foci.average(signal, np.rint(onsets * signal.sfreq).astype(int))
             heights = foci.peak_maps(mean, np.array([mean.shape[1] // 2]), signal.sfreq)
             (electrode,), (amplitude,) = foci.largest(heights, ch_names)
             weight, count = candidates.probability * members, int(events.sum())

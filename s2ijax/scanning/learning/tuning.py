@@ -22,7 +22,7 @@ from s2ijax.scanning.finder import Finder
 from s2ijax.scanning.learning import material
 from s2ijax.scanning.learning.material import EPISODE, PIECE, STEPS, UNKNOWN, Pieces
 from s2ijax.scanning.learning.pretraining import imagined_pieces
-from s2ijax.scanning.learning.task import FinderTask, FinderData, hard_negatives
+from s2ijax.scanning.learning.task import FinderData, FinderTask, hard_negatives
 from s2ijax.scanning.learning.templates import marked_foci
 from s2ijax.training.loop import Member, Trainer
 from s2ijax.training.task import pad_rows

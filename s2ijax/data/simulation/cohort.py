@@ -167,7 +167,12 @@ def _raw(
 
 
 def write_bids(simulator: Simulator, folder: Path) -> None:
-    """Write the cohort as a BIDS data set of EDF files, into a new or empty folder."""
+    """Write the cohort as a BIDS data set of EDF files, into a new or empty folder.
+
+    Args:
+        simulator: What to simulate and, with `backgrounds`, the real recordings to plant it in.
+        folder: Where to write. It is left empty if anything fails.
+    """
     folder = Path(folder).resolve()
     try:
         if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):

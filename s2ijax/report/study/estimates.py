@@ -52,8 +52,8 @@ def _summary(scores: Scores, methods: list[str]) -> Table:
 
 def _discharges(scores: Scores, methods: list[str]) -> list[Table]:
     """No table for a run that was stored without these figures."""
-    headings = ("r in discharges", "Amplitude ratio", "Correct side")
-    headings += ("Coverage", "Coverage in discharges")
+    columns = {"Method": "", "r in discharges": ".3f", "Amplitude ratio": ".2f"}
+    columns |= dict.fromkeys(("Correct side", "Coverage", "Coverage in discharges"), ".1%")
     rows = [
         (method, *(scores.mean(method, key) for key in ESTIMATE_METRICS))
         for method in methods
@@ -62,7 +62,7 @@ def _discharges(scores: Scores, methods: list[str]) -> list[Table]:
     table = Table(
         f"discharges_{scores.protocol}",
         f"The estimates of discharges, and their intervals, {scores.title}",
-        {"Method": "", **dict(zip(headings, (".3f", ".2f", ".1%", ".1%", ".1%"), strict=True))},
+        columns,
         rows,
         "Means over test subjects. The amplitude ratio is the size of the mean estimated discharge "
         "over that of the true one. A discharge's side is that of its strongest contact. Coverage "

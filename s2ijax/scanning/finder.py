@@ -36,8 +36,8 @@ def finder_data(data: Data) -> Data:
 
 def evidence(
     scores: Float[np.ndarray, " members"], onsets: Float[np.ndarray, " members"], minutes: float
-) -> Float[np.ndarray, " weights"]:
-    """The log rates of a cluster's faint, clear and unmistakable candidates, and then a 1.
+) -> Float[np.ndarray, " features"]:
+    """The log rates of a cluster's faint, clear and unmistakable candidates, the log length, and 1.
 
     They are rates and not counts, so a long recording gains nothing from its length. Each is a
     power mean over parts of a few minutes, so one burst counts less than a focus that keeps firing.
@@ -49,7 +49,19 @@ def evidence(
     # Gaps can spread the candidates over more parts than the minutes would fill.
     parts = max(parts, len(occupied))
     total = parts * (np.sum(counts**_POWER, axis=0) / parts) ** (1 / _POWER)
-    return np.append(np.log(total / (minutes + 1) + 1e-4 * np.exp(-_EVIDENCE_LEVELS)), 1)
+    rates = total / (minutes + 1) + 1e-4 * np.exp(-_EVIDENCE_LEVELS)
+    length = np.clip(minutes, 0.2, second_pass.NEIGHBOURHOOD_MINUTES)
+    return np.log([*rates, length, np.e])
+
+
+def focus_log_odds(features: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Weigh `evidence`. The odds are the sum of two parts, each log-linear in its weights.
+
+    The first grows with the candidates. The second is the chance of a focus that is too faint or
+    too rare to have shown, and so depends on the length alone.
+    """
+    count = features.shape[-1]
+    return np.logaddexp(features @ weights[:count], features[..., -2:] @ weights[count:])
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -58,7 +70,7 @@ class Finder:
 
     settings: Settings
     weights: dict[str, Any]
-    """`network`, `repetition`, and in `verdict` the weights of `evidence`."""
+    """`network`, `repetition`, and in `verdict` the weights of `focus_log_odds`."""
 
     def network(self, precision: str = "float32") -> FinderNetwork:
         shape = self.settings.finder
@@ -99,7 +111,7 @@ class Finder:
 
     def judge(self, scores: np.ndarray, onsets: np.ndarray, minutes: float) -> float:
         """The log-odds that a cluster with these revised scores is a focus."""
-        return float(evidence(scores, onsets, minutes) @ self.weights["verdict"])
+        return float(focus_log_odds(evidence(scores, onsets, minutes), self.weights["verdict"]))
 
 
 def clusters(sightings: Sightings, score: np.ndarray) -> Int[np.ndarray, " candidates"]:

@@ -15,6 +15,8 @@ from s2ijax.scanning.findings import Candidates, Focus, Verdict
 LEAST_MINUTES = 1.0
 """With less than this to judge, finding nothing means nothing."""
 LEAST_CLEAN_SHARE = 0.5
+_LEANS = 1.5
+"""A field with this many times the power on one side is not generalised."""
 _FAINT = 5
 """The candidates that are averaged for a focus that has no event."""
 
@@ -73,6 +75,7 @@ def judged(
             (electrode,), (amplitude,) = foci.largest(heights, ch_names)
             weight, count = candidates.probability * members, int(events.sum())
             side, depth = (_vote(labels, weight) for labels in (candidates.side, candidates.depth))
+            side = _leaning(heights[0], ch_names) if side == "both" else side
             rate = 60 * count / clean
             place = (side, str(electrode), float(amplitude), depth)
             found.append(Focus(number, round(probability, 6), count, rate, *place, mean, noise))
@@ -80,12 +83,23 @@ def judged(
     best, side = float(expit(judge(np.zeros(0), np.zeros(0), clean))), "n/a"
     if ranked:
         best, side = ranked[0][0], _vote(candidates.side, candidates.probability * ranked[0][1])
+    if found and found[0].probability == round(best, 6):
+        side = found[0].side
     # A second focus makes the finding bilateral if it is convincing, and not dwarfed by the first.
     rivals = [f for f in found if f.probability > 0.5 and 3 * f.count > found[0].count]
     if {"left", "right"} <= {focus.side for focus in rivals}:
         side = "both"
     verdict = Verdict(round(best, 6), side, _status(clean, scanned), tuple(found))
     return dataclasses.replace(candidates, focus=numbers), verdict
+
+
+def _leaning(heights: Float[np.ndarray, " channels"], ch_names: Sequence[str]) -> str:
+    """The side of a focus near the midline, which its average shows better than any one event."""
+    left, right = (
+        sum(height**2 for height, name in zip(heights, ch_names, strict=True) if name[-1] in digits)
+        for digits in ("13579", "02468")
+    )
+    return "left" if left > _LEANS * right else "right" if right > _LEANS * left else "both"
 
 
 def _vote(labels: Shaped[np.ndarray, " n"], weight: Float[np.ndarray, " n"]) -> str:

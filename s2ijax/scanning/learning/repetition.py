@@ -92,4 +92,4 @@ def with_repetition(
     task = RepetitionTask(recipe, *(Rows.padded(rows, len(rows)) for rows in parts))
     (fitted,) = trainer.fit("repetition", [Member("final", task, seed)], _examples(seen))
     finder = finder.having(repetition=fitted.variables)
-    return finder.having(verdict=verdict_weights(finder, seen[:-checked]))
+    return finder.having(verdict=verdict_weights(finder, seen))

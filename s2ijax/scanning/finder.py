@@ -70,7 +70,7 @@ class Finder:
 
     settings: Settings
     weights: dict[str, Any]
-    """`network`, `repetition`, and in `verdict` the weights of `focus_log_odds`."""
+    """`network`, `repetition`, the `transfer` of `deep_estimate`, and those of the `verdict`."""
 
     def network(self, precision: str = "float32") -> FinderNetwork:
         shape = self.settings.finder
@@ -93,9 +93,9 @@ class Finder:
             The candidates, each judged alone, and what was too noisy to judge.
         """
         devices.use_compilation_cache()
-        variables = jax.device_put(self.weights["network"])
+        weights = self.weights | {"network": jax.device_put(self.weights["network"])}
         separation, scale = self.settings.detect.separation, noise.stored_scale(signal)
-        look = functools.partial(first_pass.look, self.network(), variables, separation, scale)
+        look = functools.partial(first_pass.look, self.network(), weights, separation, scale)
         parts, set_aside = [], []
         for seen in in_order(look, first_pass.blocks(signal)):
             parts.append(seen.sightings)

@@ -17,6 +17,7 @@ from s2ijax.data.cohort import Signal
 from s2ijax.features.whitening import Whitened, whiten
 from s2ijax.models.finder import CONTACT_SCALE, STRIDE, FinderNetwork
 from s2ijax.scanning import foci, noise
+from s2ijax.scanning.deep_estimate import deep_discharges
 from s2ijax.scanning.findings import SetAside
 
 BLOCK = 8192
@@ -81,11 +82,16 @@ def blocks(signal: Signal) -> Iterator[Block]:
 
 
 def look(
-    network: FinderNetwork, variables: Any, separation: float, scale: float, block: Block
+    network: FinderNetwork, weights: dict[str, Any], separation: float, scale: float, block: Block
 ) -> Seen:
-    """Set aside what is too noisy, and find the candidates in the rest, `separation` s apart.
+    """Set aside what is too noisy, and find the candidates in the rest.
 
-    `scale` is the recording's `noise.stored_scale`.
+    Args:
+        network: The finder's first network.
+        weights: The finder's.
+        separation: The least time between two candidates, in seconds.
+        scale: The recording's `noise.stored_scale`.
+        block: What to look at.
     """
     first, values, part = block
     noisy = noise.noisy_channels(values / scale)
@@ -96,7 +102,9 @@ def look(
     views, length = whiten(mended), values.shape[1]
     padding = ((0, min(size for size in _PADDED if size >= length) - length), (0, 0))
     inputs = (np.pad(views.plain, padding), np.pad(views.filtered, padding), views.covariance)
-    found = jax.tree.map(lambda array: np.asarray(array)[0], _describe(network, variables, *inputs))
+    found = jax.tree.map(
+        lambda array: np.asarray(array)[0], _describe(network, weights["network"], *inputs)
+    )
     score = found.score[: length // STRIDE]
     reach = max(round(separation * SFREQ / STRIDE), 1)
     steps = np.flatnonzero(
@@ -106,11 +114,16 @@ def look(
     at = np.clip(np.rint(sample).astype(int), 0, length - 1)
     # A neighbouring block may place a peak a little differently, so both report those at the seam.
     kept = (part.start - STRIDE <= at) & (at < part.stop + STRIDE) & ~lost[at]
+    origin = special.softmax(found.origin[steps], axis=-1)
+    chance = origin * special.expit(score[steps, None])
+    field = found.appearance[steps, : len(ELECTRODES)]
+    estimate = deep_discharges(mended, at, chance, field, weights["transfer"])
+    estimate += found.contacts[:length].T * np.float32(CONTACT_SCALE * views.level)
     steps, at = steps[kept], at[kept]
     sightings = Sightings(
         first + np.clip(sample[kept].astype(np.float64), 0, length - 1),
         score[steps],
-        special.softmax(found.origin[steps], axis=-1),
+        origin[kept],
         found.appearance[steps],
         _snippets(views, at),
         foci.peak_maps(mended, at, SFREQ),
@@ -121,8 +134,7 @@ def look(
     set_aside = [SetAside((start + a) / SFREQ, (b - a) / SFREQ) for a, b in edges.tolist()]
     whole = (start / SFREQ, (part.stop - part.start) / SFREQ)
     set_aside += [SetAside(*whole, ELECTRODES[i]) for i in np.flatnonzero(noisy & ~hopeless)]
-    estimate = found.contacts[part].T * (np.float32(CONTACT_SCALE * views.level) * ~lost[part])
-    return Seen(start, values[:, part], estimate, sightings, set_aside)
+    return Seen(start, values[:, part], (estimate * ~lost)[:, part], sightings, set_aside)
 
 
 def joined(parts: list[Sightings], separation: float) -> Sightings:

@@ -13,6 +13,7 @@ from s2ijax.config.settings import Settings
 from s2ijax.data.planting import episodes
 from s2ijax.data.planting.backgrounds import Scalp
 from s2ijax.methods.arrays import generator
+from s2ijax.scanning.deep_estimate import fitted_transfer
 from s2ijax.scanning.finder import Finder
 from s2ijax.scanning.learning.material import (
     EPISODE,
@@ -65,7 +66,7 @@ def pretrained(
         held_out: Those of other people, which only choose among the rounds.
         trainer: Runs and stores the training.
     """
-    recipe, finder = settings.pretrain, Finder(settings, {})
+    recipe, finder = settings.pretrain, Finder(settings, {"transfer": fitted_transfer()})
     network, count = finder.network(recipe.network.precision), piece_count(recipe.hours)
 
     def material(name: str, backgrounds: Sequence[Scalp], pieces: int) -> Pieces:

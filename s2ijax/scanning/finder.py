@@ -25,6 +25,8 @@ from s2ijax.training import devices
 _EVIDENCE_LEVELS = np.array([-1.0, 2.0, 5.0])
 """A focus is weighed by its rates of candidates above about these log-odds."""
 _POWER = 2 / 3
+_MOST_LEAD, _ABSENT = 3.0, -8.0
+"""How far a cluster's best log-odds may count above its second best, or above the lack of one."""
 
 
 def finder_data(data: Data) -> Data:
@@ -42,6 +44,9 @@ def evidence(
     They are rates and not counts, so a long recording gains nothing from its length. Each is a
     power mean over parts of a few minutes, so one burst counts less than a focus that keeps firing.
     """
+    # A focus repeats. One sharp transient, however clear, may be a fault of any unknown kind.
+    runner_up = np.sort(np.append(scores, [_ABSENT, _ABSENT]))[-2]
+    scores = np.minimum(scores, runner_up + _MOST_LEAD)
     parts = max(math.ceil(minutes / second_pass.NEIGHBOURHOOD_MINUTES), 1)
     occupied, part = np.unique(onsets // (60 * minutes / parts + 1e-3), return_inverse=True)
     counts = np.zeros((len(occupied), len(_EVIDENCE_LEVELS)))

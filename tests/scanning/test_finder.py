@@ -12,6 +12,7 @@ import s2ijax
 from s2ijax.config.finder import ELECTRODES
 from s2ijax.data.planting import artefacts, backgrounds, discharges, fields, lookalikes
 from s2ijax.data.preprocessing.tiling import InMemory
+from s2ijax.data.simulation import head_model
 from s2ijax.scanning import first_pass, second_pass
 from s2ijax.scanning.detector import SHIPPED, save_detector
 
@@ -55,8 +56,9 @@ def others(times, onsets):
 
 
 def deep_field():
-    bank = fields.sources("deep").scalp
-    return bank[np.argmax(bank @ over((0.9, 0.3, -0.5)))]
+    """That of a dipole in the right hippocampus."""
+    place, facing = np.array([[0.28, 0.08, -0.2]]), head_model.unit(np.array([[-0.5, -0.3, 0.8]]))
+    return fields.normalised(head_model.scalp_gain(fields.POSITIONS, place, facing, 1 / 30)[:, 0])
 
 
 def test_two_foci_are_found_and_told_apart():
@@ -167,6 +169,7 @@ def test_length_alone_makes_no_focus_and_a_burst_counts_less_than_a_lasting_one(
     assert week < 0 and week == pytest.approx(day, abs=0.05)
     burst, lasting = (judged([4.0], np.linspace(0, end, 200), 480) for end in (200, 28000))
     assert burst < lasting - 1
+    assert judged([9.0], np.array([30.0]), 1) < 0 < judged([9.0], np.array([10.0, 30.0]), 1)
 
 
 @given(st.lists(st.tuples(st.integers(0, 500), st.integers(256, 40_000)), min_size=1, max_size=3))

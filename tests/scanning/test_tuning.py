@@ -37,7 +37,7 @@ def ward(seed):
 def test_a_review_teaches_both_its_discharges_and_its_rejections(tmp_path):
     start = load_model().finder
     lessons = {"final": [Lesson("a", ward(0), BURSTS, SPIKES, known=())]}
-    recipe = Tune(hours=0.1, steps=60, round_steps=60, learning_rate=1e-3)
+    recipe = Tune(hours=0.1, steps=60, round_steps=60, learning_rate=1.5e-3)
     finder = tuned(start, lessons, recipe, Trainer(tmp_path, Execution(progress=False)), 0)["final"]
 
     def levels(finder):

@@ -31,7 +31,7 @@ def open_intracranial(recording: MarkedRecording, data: Data) -> Stream | None:
         if assigned:
             raise
     try:
-        return open_pair(session, data, None, True).ieeg
+        return open_pair(session, data, as_recorded=True).ieeg
     except InputError:
         if listed:
             raise

@@ -2,7 +2,6 @@
 
 import dataclasses
 import re
-from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -130,19 +129,14 @@ def _answer(row: Row, key: str) -> bool | None:
 
 
 def _bids_sessions(root: Path, problems: Problems, notes: list[str]) -> list[Session]:
-    groups = defaultdict(list)
-    for path in bids._recordings(root):
-        groups[path.subject, path.session or "", path.task or "", int(path.run or 0)].append(path)
     sessions = []
-    for key in sorted(groups):
-        with problems.collected():
-            for first, second in bids._pairs(groups[key]):
-                if first.datatype == "eeg":
-                    name = first.fpath.name.rpartition("_")[0]
-                    files = bids._stored(first), second and bids._stored(second)
-                    sessions.append(Session(f"sub-{first.subject}", name, *files))
-                else:
-                    notes.append(f"{first.fpath}: left out, as no scalp recording matches it.")
+    for session in bids.bids_sessions(root, problems, notes, scalp_alone=True):
+        file = Path(str(session.scalp.recording))
+        # An intracranial file is kept only if its channels.tsv lists scalp channels too.
+        if file.stem.endswith("_ieeg") and not session.scalp.channels:
+            notes.append(f"{file}: left out, as no scalp recording matches it.")
+        else:
+            sessions.append(session)
     return sessions
 
 

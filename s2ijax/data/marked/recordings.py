@@ -12,8 +12,7 @@ from s2ijax.data.assembly.alignment import Opened, open_pair, open_stored
 from s2ijax.data.assembly.labelling import Meaning
 from s2ijax.data.assembly.load import cohort_kind
 from s2ijax.data.assembly.manifest import Problems, Session, Stored
-from s2ijax.data.io.annotations import Marks, read_marks
-from s2ijax.data.io.raw_source import Source
+from s2ijax.data.io.annotations import Marks
 from s2ijax.data.marked import temple
 from s2ijax.data.marked.digest import digest, is_among
 from s2ijax.data.marked.listing import Listed, list_recordings, optional_columns
@@ -21,12 +20,6 @@ from s2ijax.data.marked.truth import Stretches, Truth, each_once, in_order, insi
 from s2ijax.data.preprocessing.filtered_stream import Stream
 from s2ijax.data.preprocessing.montage import scalp_stream, warn
 from s2ijax.errors import InputError
-
-_EXTRA_COLUMNS = {
-    "review": (),
-    "channel": ("channels", "electrode", "derivation"),
-    "stop": ("stop time", "end", "end time", "offset"),
-}
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -162,12 +155,12 @@ def _read(
         said = np.where(is_discharge, Meaning.DISCHARGE, Meaning.NON_DISCHARGE)
     else:
         if events and marks.source == str(events):
-            marks, reviewed = _with_extra_columns(events, marks, opened.source, data, notes)
+            reviewed = "review" in optional_columns(events, {"review": ()}).headings
         said = _meanings(marks, data)
         if marks.source != str(events) and Meaning.DISCHARGE in said:
             notes.append("its marks are the file's own annotations.")
         if _marks_may_be_intracranial(entry, said):
-            pair = open_pair(session, data, None, True)
+            pair = open_pair(session, data, as_recorded=True)
             if Meaning.DISCHARGE in (paired := _meanings(pair.marks, data)):
                 spans, marks, said = pair.scalp.spans, pair.marks, paired
     if unmatched := int(np.sum(said == Meaning.UNMATCHED)):
@@ -245,29 +238,3 @@ def _check_declaration(entry: Listed, marked: int, source: str) -> None:
             f"{recording} is declared to hold discharges and to be completely marked, but none is "
             "marked. Give its marks, or leave complete empty."
         )
-
-
-def _with_extra_columns(
-    path: Path, marks: Marks, source: Source, data: Data, notes: list[str]
-) -> tuple[Marks, bool]:
-    """Apply a table's stops and channels to its marks. Also returns if it is a review's export."""
-    table = optional_columns(path, _EXTRA_COLUMNS)
-    if "stop" in table.headings and not marks.duration.any():
-        stops = read_marks(
-            path,
-            dataclasses.replace(data.events, onset_column=table.headings["stop"]),
-            sfreq=max(channel.sfreq for channel in source.channels),
-            duration=source.duration,
-            start=source.meas_date,
-        ).onset
-        if len(stops) != len(marks.onset) or np.any(stops < marks.onset):
-            raise InputError(
-                f"{path}: a time under '{table.headings['stop']}' is missing or comes before its "
-                "start. Correct it, or remove the column."
-            )
-        marks = dataclasses.replace(marks, duration=stops - marks.onset)
-    other_columns = [name for name in table.others if not name.casefold().startswith("duration")]
-    if marks.text and not any(marks.text) and len(other_columns) == 1:
-        notes.append("its marks have no labels, so each is taken for a discharge.")
-        marks = dataclasses.replace(marks, text=("IED",) * len(marks.text))
-    return marks, "review" in table.headings

@@ -141,6 +141,8 @@ def _events(
         sfreq=max(channel.sfreq for channel in source.channels) if alone else np.nan,
         duration=max(one.truth.usable[-1, 1] for one in recordings),
         start=source.meas_date if alone else None,
+        pauses=source.pauses if alone else (),
+        gaps=source.gaps if alone else (),
     )
     events = np.stack([marks.onset, marks.onset + marks.duration], axis=1)
     if not np.isfinite(events).all() or len(table.rows) not in (0, len(events)):

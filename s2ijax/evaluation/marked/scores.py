@@ -70,7 +70,7 @@ class Resampling:
     def ratio(self, above: Sequence[float], below: Sequence[float]) -> Interval:
         """The ratio of two sums over the recordings."""
         top, bottom = self.member @ np.asarray(above, float), self.member @ np.asarray(below, float)
-        return self.interval(lambda w: (w @ top) / (w @ bottom), np.count_nonzero(bottom))
+        return self.interval(lambda w: (w @ top) / (w @ bottom), int(np.count_nonzero(bottom)))
 
     def share(self, hits: Sequence[float], trials: Sequence[float]) -> Interval:
         """A proportion. People who happen to agree make it no surer than its counts allow."""
@@ -105,8 +105,8 @@ class Resampling:
             pairs = (weights @ ill.sum(axis=1)) * (weights @ healthy.sum(axis=1))
             return np.sum(weights @ wins * weights, axis=1) / pairs
 
-        fewest = min(np.count_nonzero(group.any(axis=1)) for group in (ill, healthy))
-        over_people = self.interval(area, int(fewest))
+        fewest = min(int(group.any(axis=1).sum()) for group in (ill, healthy))
+        over_people = self.interval(area, fewest)
         if over_people.low != over_people.high:
             return over_people
         # Every resample agrees, which shows only that this many pairs of people did.

@@ -1,15 +1,20 @@
 """Tuning a finder on marked recordings.
 
-The user's own signal is shown with its marks. Simulated discharges and artefacts are added to it,
-and simulated episodes are mixed in, so that the finder keeps what it knew.
+The user's own signal is shown with its marks, and with further copies of its mean discharge.
+Wherever the user has said nothing, the finder is held to the scores that it gave before: in
+unreviewed time, at other simulated discharges, and in simulated episodes. Taught their true labels
+instead, it grows bold on a few people's backgrounds, and makes false detections in everyone else's.
 """
 
 import dataclasses
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
 
+import jax
+import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Float
+import optax
+from jaxtyping import Array, Float
 
 from s2ijax.config.finder import SFREQ
 from s2ijax.config.tune import Tune
@@ -22,14 +27,20 @@ from s2ijax.scanning.finder import Finder
 from s2ijax.scanning.learning import material
 from s2ijax.scanning.learning.material import EPISODE, PIECE, STEPS, UNKNOWN, Pieces
 from s2ijax.scanning.learning.pretraining import imagined_pieces
-from s2ijax.scanning.learning.task import FinderData, FinderTask, hard_negatives
+from s2ijax.scanning.learning.task import FinderData, FinderTask, describe, hard_negatives
 from s2ijax.scanning.learning.templates import marked_foci
 from s2ijax.training.loop import Member, Trainer
-from s2ijax.training.task import pad_rows
+from s2ijax.training.task import Variables, pad_rows
 
 _REHEARSED = 0.25
 """The share of the material that is wholly simulated."""
 _REJECTED_SECONDS = 0.2
+_HOLD = 0.1
+"""The weight of a change of score where nothing is known. That of a known label is 1."""
+_NEGLIGIBLE = -6.0
+"""Scores below this, well under those of any candidate, may change freely."""
+_BESIDE_PEAK = 5
+"""The steps on each side of a taught peak in which the score is not held."""
 
 Times = Float[np.ndarray, " events"]
 
@@ -52,6 +63,26 @@ class Lesson:
     """The foramen ovale slots on the same time line, if any was recorded."""
 
 
+class TuningTask(FinderTask):
+    """The finder's training, with a cost for changing a score where the label is unknown."""
+
+    def losses(self, variables: Variables, pieces: Pieces) -> dict[str, Array]:
+        losses = super().losses(variables, pieces)
+        now, before = (
+            describe(self.network, weights, pieces.views, pieces.covariance).score
+            for weights in (variables, self.start)
+        )
+        window = (1, 2 * _BESIDE_PEAK + 1)
+        beside = jax.lax.reduce_window(
+            pieces.label == 1, False, jax.lax.bitwise_or, window, (1, 1), "SAME"
+        )
+        change = optax.huber_loss(jnp.maximum(now, _NEGLIGIBLE), jnp.maximum(before, _NEGLIGIBLE))
+        # A discharge that was found must not sink beneath that floor unnoticed.
+        change += jax.nn.relu(_NEGLIGIBLE - now) * (before > _NEGLIGIBLE + 1)
+        held = jnp.sum(change * ((pieces.label == UNKNOWN) & ~beside), axis=1)
+        return {**losses, "change": held, "loss": losses["loss"] + _HOLD * held}
+
+
 def tuned(
     finder: Finder, sets: Mapping[str, Sequence[Lesson]], recipe: Tune, trainer: Trainer, seed: int
 ) -> dict[str, Finder]:
@@ -72,7 +103,10 @@ def tuned(
     each_lesson = max(round(count * (1 - _REHEARSED) / len(lessons)), 4)
     rng = generator(seed, "rehearsal")
     simulated = [backgrounds.simulated(rng, 2 * EPISODE) for _ in range(12)]
-    rehearsal = imagined_pieces(rng, simulated)
+    rehearsal = (
+        pieces._replace(label=np.full_like(pieces.label, UNKNOWN))
+        for pieces in imagined_pieces(rng, simulated)
+    )
 
     def made(purpose: str, share: float) -> tuple[Pieces, list[np.ndarray]]:
         parts = {"": material.collected(rehearsal, max(round(share * _REHEARSED * count), 2))}
@@ -98,7 +132,7 @@ def tuned(
         steps if len(steps) else each * STEPS for steps, each in zip(hard_rows, rows, strict=True)
     ]
     padded = zip(sets, pad_rows(rows), pad_rows(hard_rows), pad_rows(checked), strict=True)
-    members = [Member(name, FinderTask(recipe, network, start, *r), seed) for name, *r in padded]
+    members = [Member(name, TuningTask(recipe, network, start, *r), seed) for name, *r in padded]
     fitted = trainer.fit("tune", members, FinderData(training, validation))
     return {name: finder.having(network=f.variables) for name, f in zip(sets, fitted, strict=True)}
 
@@ -134,7 +168,12 @@ def _lesson_pieces(rng: np.random.Generator, lesson: Lesson) -> Iterator[Pieces]
         episode = episodes.overlaid(
             rng, values[fields.MIRROR] if mirrored else values, firing, 0.5, False
         )
-        yield material.pieces_of(episode, label=label)
+        pieces = material.pieces_of(episode, label=label)
+        for planted in episode.discharges:
+            if not any(np.array_equal(planted.field, f.field[: len(planted.field)]) for f in foci):
+                every_step = pieces.label.reshape(-1)
+                every_step[material.labelled_steps(every_step, planted.sample)[0]] = UNKNOWN
+        yield pieces
 
 
 def _label(lesson: Lesson, first: int, length: int) -> np.ndarray:

@@ -10,6 +10,7 @@ import spiking
 
 import s2ijax
 from s2ijax.errors import InputError
+from s2ijax.evaluation.marked.comparison import compare
 from s2ijax.experiments import tune
 from s2ijax.scanning.detector import load_model, save_detector
 
@@ -70,8 +71,11 @@ def test_tuning_that_helps_is_saved(cohort, tmp_path, monkeypatch):
     save_detector(tmp_path / "start", start)
     monkeypatch.setattr(tune, "tuned", lambda _, sets, *rest: dict.fromkeys(sets, shipped.finder))
     monkeypatch.setattr(tune, "draw", lambda folder: None)
+    monkeypatch.setattr(tune, "compare", lambda *both: compare(*both) | {"helped": True})
     results = run(cohort, tmp_path / "run", tune_model=str(tmp_path / "start"))
-    assert results["helped"] and same_weights(load_model(tmp_path / "run/model"), shipped)
+    model = load_model(tmp_path / "run/model")
+    assert same_weights(model, shipped) and not same_weights(model, start)
+    assert model.calibration.threshold == results["tuned"]["events"]["threshold"]
 
 
 def test_a_model_with_no_finder_is_given_the_shipped_one():

@@ -156,6 +156,9 @@ def _read(
     else:
         if events and marks.source == str(events):
             reviewed = "review" in optional_columns(events, {"review": ()}).headings
+            if marks.text and not any(marks.text) and _holds_times_and_channels_alone(events):
+                notes.append("its marks have no labels, so each is taken for a discharge.")
+                marks = dataclasses.replace(marks, text=("IED",) * len(marks.text))
         said = _meanings(marks, data)
         if marks.source != str(events) and Meaning.DISCHARGE in said:
             notes.append("its marks are the file's own annotations.")
@@ -195,6 +198,12 @@ def _read(
     truth = Truth(usable, discharges, rejected, doubtful, complete)
     side = entry.side if holds else None
     return MarkedRecording(session, name, truth, holds, side, reviewed, digest(stream))
+
+
+def _holds_times_and_channels_alone(path: Path) -> bool:
+    table = optional_columns(path, {"channel": ("channels", "electrode", "derivation")})
+    lengths = ("duration", "end", "stop")
+    return sum(not heading.casefold().startswith(lengths) for heading in table.others) == 1
 
 
 def _meanings(marks: Marks, data: Data) -> np.ndarray:

@@ -126,7 +126,7 @@ def look(
         origin[kept],
         found.appearance[steps],
         _snippets(views, at),
-        foci.peak_maps(mended, at, SFREQ),
+        foci.peak_maps(mended, at, SFREQ, within=field[kept]),
     )
 
     edges = np.flatnonzero(np.diff(lost[part], prepend=False, append=False)).reshape(-1, 2)

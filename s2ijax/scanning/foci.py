@@ -46,13 +46,21 @@ def group(
 
 
 def peak_maps(
-    values: Float[np.ndarray, "channels time"], at: Int[np.ndarray, " peaks"], sfreq: float
+    values: Float[np.ndarray, "channels time"],
+    at: Int[np.ndarray, " peaks"],
+    sfreq: float,
+    within: Float[np.ndarray, "peaks channels"] | None = None,
 ) -> Float[np.ndarray, "peaks channels"]:
-    """Each channel's height over the line between its flanks, at the highest sample near `at`."""
+    """Each channel's height over the line between its flanks, at the highest sample near `at`.
+
+    Channels outside a peak's expected field, `within`, get 0, so a blink is not measured instead.
+    """
     reach, flank = round(_PEAK_SECONDS * sfreq), round(_FLANK_SECONDS * sfreq)
     near, last = at[:, None] + np.arange(-reach, reach + 1), values.shape[1] - 1
     peak, before, after = (values.T[np.clip(near + lag, 0, last)] for lag in (0, -flank, flank))
     heights = peak - (before + after) / 2
+    if within is not None:
+        heights *= (np.abs(within) >= np.abs(within).max(axis=1, keepdims=True) / 3)[:, None]
     return heights[np.arange(len(at)), np.abs(heights).max(axis=2).argmax(axis=1)]
 
 

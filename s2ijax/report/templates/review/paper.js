@@ -17,10 +17,12 @@ const background = typical((time) => median(magnitudes("scalp", time - 1, time +
 const firstSensitivity = SENSITIVITIES.find((value) => value >= Math.max(7, 1.6 * background)) ?? 500;
 view.sensitivity = firstSensitivity;
 // The µV between two rows of the estimate. Neighbours' bands of uncertainty should not overlap.
+// The least is 20, or a trace with nothing in it would be enlarged until it looked like a discharge.
 const estimatePitch = Math.max(
+  20,
   typical((time) => largestOf(magnitudes("estimate", time - 0.1, time + 0.1))) / 1.6,
   data.tracks.spread ? 2.4 * typical((time) => median(magnitudes("spread", time - 1, time + 1))) : 0,
-) || 100;
+);
 
 const paperWidth = () => $("eeg").clientWidth - LABEL_WIDTH - SCALE_WIDTH;
 const timeAtPixel = (x) => view.start + view.seconds * clamp((x - LABEL_WIDTH) / paperWidth(), 0, 1);

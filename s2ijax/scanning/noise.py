@@ -10,8 +10,8 @@ from s2ijax.data.preprocessing.tiling import spread
 
 MOST_REPLACED = 4
 """With more noisy channels than this, the whole stretch is set aside."""
-_LOUDER, _LOUD_MICROVOLTS, _LONELY = 6.0, 30.0, 0.6
-"""A noisy channel is this many times the median one, this large, and no more alike to any other."""
+_LOUDER, _LOUD_MICROVOLTS = 5.0, 15.0
+"""A noisy channel's unexplained part is this many times the median channel's, and this large."""
 _SWING_MICROVOLTS, _SWINGING_CHANNELS = 400.0, 4
 """A second is lost if this many channels have this RMS, which no discharge keeps up."""
 _MUSCLE_MICROVOLTS = 90.0
@@ -34,16 +34,18 @@ def stored_scale(signal: Signal) -> float:
 
 def noisy_channels(signal: Scalp) -> Bool[np.ndarray, " electrodes"]:
     """Those that are loud most of the time in a way of their own, as a loose electrode is."""
-    sample = signal[:, ::7]
-    size = np.median(np.abs(sample), axis=1)
-    if size.max() < _LOUD_MICROVOLTS:
+    # Means of four samples leave out most muscle, which does not make a channel useless.
+    length = signal.shape[1] // 4 * 4
+    slow = np.mean([signal[:, lag:length:4] for lag in range(4)], axis=0, dtype=np.float64)
+    if np.abs(slow).mean(axis=1).max() < _LOUD_MICROVOLTS:
         return np.zeros(len(signal), bool)
     # On an average reference, a loud channel leaks into all the others. On the median it does not.
-    sample = sample - np.median(sample, axis=0)
-    size = np.median(np.abs(sample), axis=1)
-    scaled = sample / (np.linalg.norm(sample, axis=1, keepdims=True) + 1e-9)
-    likeness = np.abs(scaled @ scaled.T - np.eye(len(signal))).max(axis=1)
-    return (size > max(_LOUDER * np.median(size), _LOUD_MICROVOLTS)) & (likeness < _LONELY)
+    slow -= np.median(slow, axis=0)
+    products = slow @ slow.T
+    inverse = np.linalg.inv(products + np.diag(0.003 * products.diagonal() + 1e-6))
+    # Regression on the other channels explains most of what comes from the brain.
+    unexplained = np.median(np.abs(inverse @ slow), axis=1) / inverse.diagonal()
+    return unexplained > max(_LOUDER * np.median(unexplained), _LOUD_MICROVOLTS)
 
 
 def replaced(signal: Scalp, noisy: Bool[np.ndarray, " electrodes"]) -> Scalp:

@@ -24,7 +24,7 @@ from s2ijax.papers.focus.networks import Conv
 from s2ijax.papers.glace import transfer
 from s2ijax.scanning.learning import material
 from s2ijax.scanning.learning.repetition import Examples, RepetitionTask
-from s2ijax.scanning.learning.task import FinderTask, Material
+from s2ijax.scanning.learning.task import FinderData, FinderTask
 from s2ijax.training import devices, loop
 from s2ijax.training.task import Rows, Task
 
@@ -58,7 +58,7 @@ def fit_the_finder(trainer):
     shapes = jax.eval_shape(network.init, jax.random.key(0), signal, signal, pieces.covariance)
     start = jax.tree.map(lambda s: np.zeros(s.shape, s.dtype), shapes)
     task = FinderTask(SETTINGS.pretrain.network, network, start, rows, rows, rows)
-    trainer.fit("finder", [loop.Member("finder", task)], Material(pieces, pieces))
+    trainer.fit("finder", [loop.Member("finder", task)], FinderData(pieces, pieces))
 
     each, vectors = np.ones((2, 4), np.float32), np.ones((2, 4, 6), np.float32)
     examples = Examples(Peers(each, each, vectors, vectors, each), each, each[:, 0])

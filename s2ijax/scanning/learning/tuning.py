@@ -16,13 +16,14 @@ import numpy as np
 import optax
 from jaxtyping import Array, Float
 
-from s2ijax.config.finder import SFREQ
+from s2ijax.config.finder import ORIGINS, SFREQ
 from s2ijax.config.tune import Tune
 from s2ijax.data.cohort import Signal, Spans
 from s2ijax.data.planting import backgrounds, episodes, fields
 from s2ijax.data.preprocessing.tiling import spread
 from s2ijax.methods.arrays import generator, stack_rows
 from s2ijax.models.finder import STRIDE
+from s2ijax.scanning.deep_estimate import Transfer, fitted_transfer
 from s2ijax.scanning.finder import Finder
 from s2ijax.scanning.learning import material
 from s2ijax.scanning.learning.material import EPISODE, PIECE, STEPS, UNKNOWN, Pieces
@@ -89,7 +90,7 @@ def tuned(
     """One copy of `finder` for each named set of lessons. They train side by side.
 
     Args:
-        finder: What to start from. Only its first network changes.
+        finder: What to start from. Only its first network and its `transfer` change.
         sets: The lessons of each copy, such as those of all people but one.
         recipe: The amount of material, and the steps.
         trainer: Runs and stores the training.
@@ -134,7 +135,24 @@ def tuned(
     padded = zip(sets, pad_rows(rows), pad_rows(hard_rows), pad_rows(checked), strict=True)
     members = [Member(name, TuningTask(recipe, network, start, *r), seed) for name, *r in padded]
     fitted = trainer.fit("tune", members, FinderData(training, validation))
-    return {name: finder.having(network=f.variables) for name, f in zip(sets, fitted, strict=True)}
+    return {
+        name: finder.having(network=f.variables, transfer=_transfer(finder, sets[name], seed))
+        for name, f in zip(sets, fitted, strict=True)
+    }
+
+
+def _transfer(finder: Finder, lessons: Sequence[Lesson], seed: int) -> Transfer:
+    """The estimate's relation of scalp to contacts, fitted again if any deep focus was recorded."""
+    measured = [
+        focus.field
+        for lesson in lessons
+        if lesson.contacts
+        for focus in marked_foci(
+            generator(seed, lesson.name), lesson.discharges, lesson.signal, lesson.contacts
+        )
+        if ORIGINS[focus.origin] == ("deep", "right")
+    ]
+    return fitted_transfer(measured) if measured else finder.weights["transfer"]
 
 
 def _lesson_pieces(rng: np.random.Generator, lesson: Lesson) -> Iterator[Pieces]:

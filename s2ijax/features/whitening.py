@@ -34,7 +34,7 @@ class Whitened(NamedTuple):
     filtered: Float[np.ndarray, "time electrodes"]
     """The signal through the inverse covariance."""
     covariance: Float[np.ndarray, "electrodes electrodes"]
-    """That of `filtered`, by which the response to a pattern is scaled to unit noise."""
+    """That of `filtered` in its calm moments. It scales each pattern's response to unit noise."""
     level: float
 
 

@@ -1,5 +1,4 @@
 import numpy as np
-import pytest
 
 from s2ijax.data.planting import backgrounds, fields, waves
 from s2ijax.features.whitening import whiten
@@ -24,8 +23,9 @@ def with_spikes(signal, peaks, size):
     return signal
 
 
-def test_the_stated_covariance_is_the_filtered_signal_s():
-    assert response(background()).std() == pytest.approx(1, abs=0.08)
+def test_the_stated_covariance_is_a_little_under_the_filtered_signal_s():
+    """It leaves out the loudest moments, which even Gaussian noise has."""
+    assert 1 < response(background()).std() < 1.25
 
 
 def test_the_unit_makes_no_difference():

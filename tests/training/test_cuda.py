@@ -60,7 +60,7 @@ def fit_the_finder(trainer):
     task = FinderTask(SETTINGS.pretrain.network, network, start, rows, rows, rows)
     trainer.fit("finder", [loop.Member("finder", task)], FinderData(pieces, pieces))
 
-    each, vectors = np.ones((2, 4), np.float32), np.ones((2, 4, 6), np.float32)
+    each, vectors = np.ones((2, 4), np.float32), np.ones((2, 4, 27), np.float32)
     examples = Examples(Peers(each, each, vectors, vectors, each), each, each[:, 0])
     task = RepetitionTask(SETTINGS.pretrain.repetition, rows, rows)
     trainer.fit("repetition", [loop.Member("repetition", task)], examples)

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 import optax
 from flax import struct
-from jaxtyping import Array, Int, PRNGKeyArray, Scalar
+from jaxtyping import Array, Float, Int, PRNGKeyArray, Scalar
 
 from s2ijax.methods.arrays import in_batches
 from s2ijax.models.finder import ORIGIN_COUNT, STRIDE, Description, FinderNetwork
@@ -106,11 +106,18 @@ def _worst(network: FinderNetwork, variables: Variables, *piece: Array) -> tuple
     return score.max(axis=1), score.argmax(axis=1)
 
 
+def worst_negatives(
+    network: FinderNetwork, variables: Variables, pieces: Pieces
+) -> tuple[Float[np.ndarray, " pieces"], Int[np.ndarray, " pieces"]]:
+    """Each piece's highest score at a step without a discharge, or -inf, and that step."""
+    worst = functools.partial(_worst, network, jax.device_put(variables))
+    return in_batches(worst, pieces.views, pieces.covariance, pieces.label, size=8)
+
+
 def hard_negatives(
     network: FinderNetwork, variables: Variables, pieces: Pieces, count: int
 ) -> Int[np.ndarray, " count"]:
     """The steps without a discharge that score highest, at most one from each piece."""
-    worst = functools.partial(_worst, network, jax.device_put(variables))
-    score, step = in_batches(worst, pieces.views, pieces.covariance, pieces.label, size=8)
+    score, step = worst_negatives(network, variables, pieces)
     rows = np.argsort(-score, kind="stable")[:count]
     return rows * STEPS + step[rows]

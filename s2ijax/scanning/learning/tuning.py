@@ -28,7 +28,13 @@ from s2ijax.scanning.finder import Finder
 from s2ijax.scanning.learning import material
 from s2ijax.scanning.learning.material import EPISODE, PIECE, STEPS, UNKNOWN, Pieces
 from s2ijax.scanning.learning.pretraining import imagined_pieces
-from s2ijax.scanning.learning.task import FinderData, FinderTask, describe, hard_negatives
+from s2ijax.scanning.learning.task import (
+    FinderData,
+    FinderTask,
+    describe,
+    hard_negatives,
+    worst_negatives,
+)
 from s2ijax.scanning.learning.templates import marked_foci
 from s2ijax.training.loop import Member, Trainer
 from s2ijax.training.task import Variables, pad_rows
@@ -135,10 +141,26 @@ def tuned(
     padded = zip(sets, pad_rows(rows), pad_rows(hard_rows), pad_rows(checked), strict=True)
     members = [Member(name, TuningTask(recipe, network, start, *r), seed) for name, *r in padded]
     fitted = trainer.fit("tune", members, FinderData(training, validation))
-    return {
-        name: finder.having(network=f.variables, transfer=_transfer(finder, sets[name], seed))
-        for name, f in zip(sets, fitted, strict=True)
-    }
+    before, _ = worst_negatives(network, start, validation)
+    finders = {}
+    for name, member, unseen in zip(sets, fitted, checked, strict=True):
+        after, _ = worst_negatives(network, member.variables, validation)
+        weights = _without_drift(member.variables, before[unseen], after[unseen])
+        finders[name] = finder.having(network=weights, transfer=_transfer(finder, sets[name], seed))
+    return finders
+
+
+def _without_drift(variables: Variables, before: np.ndarray, after: np.ndarray) -> Variables:
+    """Lower every score by as much as tuning has raised the worst false ones.
+
+    Where discharges are frequent and faint, the network learns to expect them everywhere. The
+    second network and the verdict would then find a focus in anyone.
+    """
+    known = np.isfinite(before)
+    drift = np.mean(after[known] - before[known]) if known.any() else 0.0
+    variables = jax.tree.map(np.array, variables)
+    variables["params"]["heads"]["bias"][0] -= max(drift, 0.0)
+    return variables
 
 
 def _transfer(finder: Finder, lessons: Sequence[Lesson], seed: int) -> Transfer:

@@ -2,7 +2,8 @@
 
     python launch.py --config=configs/loso.py --config.data.path=COHORT
 
-With no path the cohort is simulated. docs/results.md has run times and scores.
+With no path the cohort is simulated. docs/results.md has run times and scores. To resume a workdir
+that has batches of 128, add --config.cnn.batch_size=128 --config.pooled.batch_size=128.
 """
 
 from ml_collections import ConfigDict

@@ -1,6 +1,7 @@
 import clinic
 import marking
 import numpy as np
+import pytest
 import spiking
 
 from s2ijax.config.data import CONTACTS, SCALP_CHANNELS, Data
@@ -9,6 +10,7 @@ from s2ijax.config.training import Execution
 from s2ijax.config.tune import Tune
 from s2ijax.data.planting import backgrounds
 from s2ijax.scanning.detector import load_model
+from s2ijax.scanning.learning import tuning
 from s2ijax.scanning.learning.lessons import lesson_of
 from s2ijax.scanning.learning.templates import marked_foci
 from s2ijax.scanning.learning.tuning import Lesson, tuned
@@ -76,3 +78,12 @@ def test_intracranial_eeg_places_the_marks_and_gives_the_contacts_field(tmp_path
     foci = marked_foci(np.random.default_rng(0), lesson.discharges, lesson.signal, lesson.contacts)
     assert [CONTACTS[np.abs(focus.field[19:]).argmax()] for focus in foci] == ["L2", "R2"]
     assert [ELECTRODES[np.abs(focus.field[:19]).argmax()] for focus in foci] == ["T3", "T4"]
+
+
+@pytest.mark.parametrize(("rise", "bias"), [(2.0, -1.5), (-2.0, 0.5)])
+def test_a_rise_of_the_false_scores_is_taken_back_and_a_fall_is_kept(rise, bias):
+    variables = {"params": {"heads": {"bias": np.array([0.5, 7.0])}}}
+    before = np.array([-1.0, -np.inf, -3.0])
+    mended = tuning._without_drift(variables, before, before + rise)
+    assert mended["params"]["heads"]["bias"].tolist() == [bias, 7.0]
+    assert variables["params"]["heads"]["bias"][0] == 0.5

@@ -59,7 +59,7 @@ def marked_foci(
     height = np.abs(field).max() + 1e-9
     measured = np.append(field, np.zeros(len(CONTACTS)) if inside is None else inside @ fit)
 
-    size = height / backgrounds.level(np.hstack(outside[:50]))
+    size = height / backgrounds.level(np.hstack(list(outside[:50])))
     drawn = [discharges.draw_generator(rng) for _ in range(_CANDIDATES)]
     simulated, foci = np.array([focus.field for focus in drawn]), []
     for whole in (measured / height, _mirrored(measured / height)):

@@ -22,6 +22,7 @@ from s2ijax.data.preprocessing.filtered_stream import Stream
 from s2ijax.data.preprocessing.montage import open_scalp
 from s2ijax.data.preprocessing.tiling import excerpt, minutes
 from s2ijax.errors import InputError
+from s2ijax.files import readable
 from s2ijax.scanning import first_pass, foci, verdict
 from s2ijax.scanning.detector import Detector
 from s2ijax.scanning.finder import Finder, clusters, finder_data
@@ -176,7 +177,7 @@ def _noted(stream: Stream, warn: bool = True) -> Stream:
     note = f"{60 * minutes(stream):.3g} s is little to adapt to, so the probabilities are rough."
     source = stream.source.noting(note)
     if warn:
-        logger.warning("%s", source.notes[-1])
+        logger.warning("%s", readable(source.notes[-1]))
     return dataclasses.replace(stream, source=source)
 
 

@@ -23,6 +23,7 @@ from s2ijax.data.preprocessing.picking import (
 from s2ijax.data.preprocessing.quality import assess, leave_out
 from s2ijax.data.preprocessing.scalp import scalp_stream
 from s2ijax.errors import InputError
+from s2ijax.files import readable
 
 logger = logging.getLogger(__name__)
 
@@ -98,7 +99,7 @@ def _identified(recording: Readable, data: Data) -> Source:
 def warn(notes: Sequence[str]) -> None:
     """Log each note as a warning."""
     for note in notes:
-        logger.warning("%s", note)
+        logger.warning("%s", readable(note))
 
 
 def _named_stream(source: Source, names: Sequence[str], data: Data) -> Stream:

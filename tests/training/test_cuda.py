@@ -25,6 +25,7 @@ from s2ijax.papers.glace import transfer
 from s2ijax.scanning.learning import material
 from s2ijax.scanning.learning.repetition import Examples, RepetitionTask
 from s2ijax.scanning.learning.task import FinderData, FinderTask
+from s2ijax.scanning.learning.tuning import TuningTask
 from s2ijax.training import devices, loop
 from s2ijax.training.task import Rows, Task
 
@@ -57,8 +58,9 @@ def fit_the_finder(trainer):
     network = FinderNetwork(2, 4, (1,))
     shapes = jax.eval_shape(network.init, jax.random.key(0), signal, signal, pieces.covariance)
     start = jax.tree.map(lambda s: np.zeros(s.shape, s.dtype), shapes)
-    task = FinderTask(SETTINGS.pretrain.network, network, start, rows, rows, rows)
-    trainer.fit("finder", [loop.Member("finder", task)], FinderData(pieces, pieces))
+    for kind in (FinderTask, TuningTask):
+        task = kind(SETTINGS.pretrain.network, network, start, rows, rows, rows)
+        trainer.fit(kind.__name__, [loop.Member("finder", task)], FinderData(pieces, pieces))
 
     each, vectors = np.ones((2, 4), np.float32), np.ones((2, 4, 27), np.float32)
     examples = Examples(Peers(each, each, vectors, vectors, each), each, each[:, 0])

@@ -12,6 +12,8 @@ from s2ijax.data.preprocessing.channel_names import electrode, is_electrode
 
 logger = logging.getLogger(__name__)
 
+SIDES = {-1: "left", 0: "n/a", 1: "right"}
+"""The name of each side that `contact_sides` gives."""
 RIDGE = 0.02
 """Steadies the regression of a channel that has no partner, relative to the patterns' power."""
 

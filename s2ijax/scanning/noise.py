@@ -1,10 +1,11 @@
 """Which channels and seconds of a stretch are too noisy to judge."""
 
 import numpy as np
-from jaxtyping import Bool, Float
+from jaxtyping import Bool
 
 from s2ijax.config.finder import SFREQ
 from s2ijax.data.cohort import Signal
+from s2ijax.data.planting.backgrounds import Scalp
 from s2ijax.data.planting.fields import replacing_matrix
 from s2ijax.data.preprocessing.tiling import spread
 
@@ -16,8 +17,6 @@ _SWING_MICROVOLTS, _SWINGING_CHANNELS = 400.0, 4
 """A second is lost if this many channels have this RMS, which no discharge keeps up."""
 _MUSCLE_MICROVOLTS = 90.0
 """It is lost too if half the channels have this RMS in their second difference."""
-
-Scalp = Float[np.ndarray, "electrodes time"]
 
 
 def stored_scale(signal: Signal) -> float:

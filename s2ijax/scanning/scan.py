@@ -22,6 +22,7 @@ from s2ijax.data.preprocessing.filtered_stream import Stream
 from s2ijax.data.preprocessing.montage import open_scalp
 from s2ijax.data.preprocessing.tiling import excerpt, minutes
 from s2ijax.errors import InputError
+from s2ijax.features.mirror import SIDES
 from s2ijax.files import readable
 from s2ijax.scanning import first_pass, foci, verdict
 from s2ijax.scanning.detector import Detector
@@ -134,7 +135,7 @@ class Scan:
             count = int(np.sum(calibration.probability(scores) >= calibration.threshold))
             return verdict.count_log_odds(count, judged_minutes, calibration.false_per_minute)
 
-        side = np.array(["n/a", "right", "left"])[peaks.side]
+        side = np.array([SIDES[side] for side in peaks.side.tolist()], str)
         described = (peaks.sample, peaks.score, side, heights, np.full(len(side), "n/a"))
         cluster = foci.group(np.eye(3)[peaks.side], calibration.probability(peaks.score))
         return self._findings(signal, described, cluster, judge, [])

@@ -28,7 +28,6 @@ SURVEY = 1500
 """The windows that a model takes its label-free statistics from."""
 CANDIDATES, CANDIDATES_PER_MINUTE = 1000, 60
 """The most peaks that a model refines itself on."""
-SIDES = {-1: "left", 0: "n/a", 1: "right"}
 _FLAT = 0.1
 """In µV. A window this quiet is a pause in the recording, and says nothing of the person."""
 
@@ -44,7 +43,7 @@ class Peaks:
     score: Float[np.ndarray, " peaks"]
     """The method's own log-odds."""
     side: Int[np.ndarray, " peaks"]
-    """A key of `SIDES`."""
+    """A key of `features.mirror.SIDES`."""
 
 
 def shortest(settings: Settings) -> int:

@@ -3,6 +3,7 @@ import pytest
 import spiking
 
 from s2ijax.errors import InputError
+from s2ijax.features.mirror import SIDES
 from s2ijax.methods.base import Prediction
 from s2ijax.scanning import windows as scan
 
@@ -21,7 +22,7 @@ def test_each_spike_is_one_event_at_its_own_sample_and_side():
     peaks, _ = run(spiking.Held(spiking.scalp()))
     strong = peaks.score > 0
     assert peaks.sample[strong].tolist() == [round(200 * onset) for onset in spiking.SPIKES]
-    assert [scan.SIDES[side] for side in peaks.side[strong]] == list(spiking.SPIKES.values())
+    assert [SIDES[side] for side in peaks.side[strong]] == list(spiking.SPIKES.values())
     assert np.diff(peaks.sample).min() >= 0.4 * 200
 
 

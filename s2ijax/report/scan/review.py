@@ -12,7 +12,7 @@ from jaxtyping import Int
 from s2ijax.data.cohort import Signal
 from s2ijax.data.io.edf_writer import estimate_labels
 from s2ijax.data.preprocessing.tiling import gaps
-from s2ijax.features.mirror import contact_sides
+from s2ijax.features.mirror import SIDES, contact_sides
 from s2ijax.files import plain
 from s2ijax.report.html import TEMPLATES
 from s2ijax.report.scan import traces
@@ -22,7 +22,6 @@ from s2ijax.report.scan.summary import CAUTIONS, CONVINCING, headline, lasting, 
 from s2ijax.report.scan.traces import Track
 from s2ijax.scanning.findings import Findings
 
-_SIDES = {-1: "left", 0: "n/a", 1: "right"}
 _SPARE = 100
 """The page holds as many candidates under the threshold as events above it, and at least this."""
 _EXAMPLES = 20
@@ -156,7 +155,7 @@ def _layout(found: Detections) -> dict[str, Any]:
         name if origin else f"{name}*"
         for name, origin in zip(stream.ch_names, stream.origins, strict=True)
     ]
-    sides = [_SIDES[side] for side in contact_sides(slots).tolist()]
+    sides = [SIDES[side] for side in contact_sides(slots).tolist()]
     contacts = [
         {"label": label, "side": side, "channels": [row]}
         for row, (label, side) in enumerate(zip(estimate_labels(slots), sides, strict=True))

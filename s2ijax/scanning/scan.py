@@ -125,10 +125,11 @@ class Scan:
 
     def _from_windows(self, peaks: "Peaks") -> Findings:
         calibration, signal = self.detector.calibration, self.signal
-        reach = self.detector.settings.data.n_times // 2
+        n_times = self.detector.settings.data.n_times
+        reach = n_times // 2
         heights = np.zeros((len(peaks.sample), len(self.stream.ch_names)))
         for row, at in enumerate(peaks.sample.tolist()):
-            around = signal.read(at - reach, at + reach + 1)
+            around = signal.read(at - reach, at - reach + n_times)
             heights[row] = foci.peak_maps(around, np.array([reach]), signal.sfreq)[0]
 
         def judge(scores: np.ndarray, _: np.ndarray, judged_minutes: float) -> float:

@@ -28,9 +28,12 @@ class TemporalCNN(nn.Module):
 
     @nn.compact
     def __call__(self, x: Float[Array, "batch channels time"]) -> Float[Array, " batch"]:
-        z = x.reshape(-1, x.shape[-1], 1)
+        batch, channels, n_times = x.shape
+        z = x.reshape(-1, n_times).T[:, None]
         for layer, size in enumerate(self.filters):
-            z = jnp.tanh(ShortConv(self.maps, size, self.precision, name=f"conv{layer}")(z))
-        z = jnp.tanh(Dense(self.hidden, self.precision, name="hidden")(z.reshape(len(x), -1)))
+            conv = ShortConv(self.maps, size, self.precision, batch_last=True, name=f"conv{layer}")
+            z = jnp.tanh(conv(z))
+        z = z.reshape(-1, batch * channels).T.reshape(batch, -1)
+        z = jnp.tanh(Dense(self.hidden, self.precision, name="hidden")(z))
         classes = Dense(2, name="softmax")(z)
         return classes[:, 1] - classes[:, 0]

@@ -5,6 +5,7 @@ grouped convolution, which JAX's users report as slow on GPUs too.
 """
 
 import functools
+import math
 from collections.abc import Callable
 
 import flax.linen as nn
@@ -37,7 +38,7 @@ def _dot(a: Array, b: Array, axes: tuple[int, int], precision: str) -> Array:
 
 def _transposed(x: Array) -> Array:
     """`x.T`, laid out anew in memory. Without the barrier XLA would fold it into the product."""
-    return jax.lax.optimization_barrier(x.T)
+    return jax.lax.optimization_barrier(x.T.ravel()).reshape(x.shape[::-1])
 
 
 def _is_thin(x: Array) -> bool:
@@ -58,7 +59,7 @@ def _matmul_gradients(precision: str, saved: tuple[Array, Array], g: Array) -> t
     # which makes the optimiser read it three times slower.
     x, w = saved
     if _is_thin(x):
-        to_inputs = jax.lax.optimization_barrier(_dot(w, g, (1, 1), precision)).T
+        to_inputs = _transposed(jax.lax.optimization_barrier(_dot(w, g, (1, 1), precision)))
         return to_inputs, _dot(_transposed(x), g, (1, 0), precision)
     return _dot(g, w, (1, 1), precision), _dot(x, g, (0, 0), precision)
 
@@ -104,35 +105,61 @@ class Dense(nn.Module):
 
 
 class ShortConv(nn.Module):
-    """An unpadded convolution, as one product with the kernel's banded (Toeplitz) matrix.
+    """An unpadded convolution along a short time axis, much of which the kernel spans.
 
-    It suits a short time axis, much of which the kernel spans.
+    It is one product with the kernel's banded (Toeplitz) matrix or, if that takes fewer
+    multiplications, a product at each frequency between two Fourier transforms.
 
     Attributes:
         features: The number of output maps.
         size: The kernel's length in samples.
-        precision: The type of the product's inputs, "float32" or "bfloat16".
+        precision: The type of the products' inputs, "float32" or "bfloat16".
+        batch_last: Whether the axes are time, maps and batch, which saves two transposes.
     """
 
     features: int
     size: int
     precision: str = "float32"
+    batch_last: bool = False
 
     @nn.compact
     def __call__(self, x: Float[Array, "batch time maps"]) -> Float[Array, "batch out features"]:
-        batch, n_in, maps = x.shape
+        x = x if self.batch_last else jnp.moveaxis(x, 0, -1)
+        n_in, maps, _ = x.shape
         shape = (self.size, maps, self.features)
         kernel = self.param("kernel", nn.initializers.glorot_uniform(), shape)
         bias = self.param("bias", nn.initializers.zeros, (self.features,))
-        n_out = n_in - self.size + 1
-        lag = np.arange(n_in)[:, None] - np.arange(n_out)
-        taps = (lag[..., None] == np.arange(self.size)).astype(np.float32)
+        n_out, pairs = n_in - self.size + 1, maps * self.features
+        spectral = n_in * maps + 2 * pairs + n_out * self.features < n_out * pairs
         with jax.default_matmul_precision(float32_products()):
-            band = jnp.einsum("tuk,kio->tiuo", taps, kernel).reshape(-1, n_out * self.features)
-            # A product lays the bias out once. Tiling it would stop the activation vectorising.
-            biases = bias @ np.tile(np.eye(self.features, dtype=np.float32), n_out)
-        out = matmul(x.reshape(batch, -1), band, self.precision) + biases
-        return out.reshape(batch, n_out, self.features)
+            out = (_spectral if spectral else _banded)(x, kernel, self.precision) + bias[:, None]
+        return out if self.batch_last else jnp.moveaxis(out, -1, 0)
+
+
+def _banded(x: Float[Array, "time maps batch"], kernel: Array, precision: str) -> Array:
+    (n_in, maps, batch), size = x.shape, len(kernel)
+    lag = np.arange(n_in) - np.arange(n_in - size + 1)[:, None]
+    taps = (lag[..., None] == np.arange(size)).astype(np.float32)
+    band = jnp.einsum("utk,kio->uoti", taps, kernel).reshape(-1, n_in * maps)
+    return _matmul(band, x.reshape(-1, batch), precision).reshape(len(lag), -1, batch)
+
+
+def _spectral(x: Float[Array, "time maps batch"], kernel: Array, precision: str) -> Array:
+    (n_in, maps, batch), (size, _, features) = x.shape, kernel.shape
+    # Halfway between the usual frequencies, each has both a cosine and a sine. The convolution
+    # then wraps around with a change of sign, which no output that is kept can see.
+    count = math.ceil(n_in / 2)
+    angles = np.pi / count * np.outer(np.arange(count) + 0.5, np.arange(n_in))
+    cos, sin = np.float32(np.cos(angles)), np.float32(np.sin(angles))
+    forward = np.stack([cos, sin], axis=1).reshape(-1, n_in)
+    inverse = forward.T[: n_in - size + 1] / np.float32(count)
+    turns = np.array([[cos, sin], [-sin, cos]])[..., :size]
+    gains = jnp.einsum("abfk,kio->faobi", turns, kernel).reshape(count, 2 * features, 2 * maps)
+
+    product = functools.partial(_matmul, precision=precision)
+    spectrum = product(forward, x.reshape(n_in, -1)).reshape(count, 2 * maps, batch)
+    filtered = jax.vmap(product)(gains, spectrum).reshape(2 * count, -1)
+    return product(inverse, filtered).reshape(-1, features, batch)
 
 
 class PatchConv(nn.Module):

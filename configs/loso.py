@@ -17,7 +17,7 @@ def get_config(variant: str = "") -> ConfigDict:
     config.methods = ("tf", "asae_cnn", "pooled")
     # There is a CNN and a pooled network for every fold. Half-size batches nearly halve their time,
     # and on simulated subjects they cost less than a tenth of a point.
-    config.cnn.batch_size = config.pooled.batch_size = 64
+    config.pooled.batch_size = 64
     if variant == "quick":
         config.simulator.update(subjects=4, trial_scale=0.5)
         config.mapper.update(hidden=200)

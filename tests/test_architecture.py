@@ -15,7 +15,7 @@ from s2ijax.config.settings import Settings
 ROOT = Path(__file__).parent.parent
 PACKAGE = ROOT / "s2ijax"
 LAYERS = [
-    *("errors", "files", "config", "data.cohort", "data.io", "data.preprocessing"),
+    *("errors", "files", "parallel", "config", "data.cohort", "data.io", "data.preprocessing"),
     *("data.simulation", "data.planting", "data.assembly", "data.marked", "features", "models"),
     *("training", "methods", "scanning", "evaluation", "report", "experiments", "papers", "cli"),
 ]

@@ -16,6 +16,7 @@ from s2ijax.evaluation.protocols import Fold
 from s2ijax.evaluation.results import Evaluation
 from s2ijax.methods import get_method
 from s2ijax.methods.base import Method
+from s2ijax.parallel import in_order
 from s2ijax.scanning.finder import Finder
 from s2ijax.scanning.learning.tuning import Lesson
 from s2ijax.scanning.windows import Scanner, scannable
@@ -95,8 +96,9 @@ def with_events(
     pairs = [(model, subject) for model, subject in pairs if subject.recordings]
     outcomes, owners = [], []
     quiet = None if settings.execution.progress and pairs else True
-    for model, subject in tqdm(pairs, "scanning", unit="subject", leave=False, disable=quiet):
-        if outcome := scan(model, subject):
+    scans = zip(pairs, in_order(lambda pair: scan(*pair), pairs), strict=True)
+    for (_, subject), outcome in tqdm(scans, "scanning", len(pairs), False, disable=quiet):
+        if outcome:
             subjects[subject.name] = {
                 **subjects[subject.name],
                 "events": figures(outcome, settings.detect),

@@ -152,7 +152,9 @@ def no_correlation_test(
     # r under any pairing of the trials is a sum of one entry from each row of this matrix.
     products = unit_rows(true[::every], contacts) @ unit_rows(estimate[::every], contacts).T
     rows = np.arange(len(products))
-    null = np.array([products[rows, rng.permutation(rows)].sum() for _ in range(permutations)])
+    blocks = (min(250, permutations - done) for done in range(0, permutations, 250))
+    pairings = (rng.permuted(np.tile(rows, (count, 1)), axis=1) for count in blocks)
+    null = np.concatenate([products.take(len(rows) * rows + p).sum(axis=1) for p in pairings])
     as_high = np.count_nonzero(null >= np.trace(products) - 1e-12)
     shape = len(true) * np.count_nonzero(contacts) * true.shape[-1] / 2 - 1
     sample_p = 2 * stats.beta.sf((1 + abs(r)) / 2, shape, shape)

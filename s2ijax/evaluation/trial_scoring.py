@@ -17,6 +17,7 @@ from s2ijax.features.mirror import contact_sides
 from s2ijax.methods import arrays as inputs
 from s2ijax.methods.asae.method import AsaeEnsemble
 from s2ijax.methods.base import Method, Prediction
+from s2ijax.parallel import in_order
 
 
 def predict(model: Method, subject: Subject) -> Prediction:
@@ -90,12 +91,11 @@ def evaluate(models: Sequence[Method], folds: Sequence[Fold]) -> Evaluation:
     Returns:
         Each test subject's figures, and the arrays that the report draws.
     """
-    subjects, parts = {}, []
-    for model, fold in zip(models, folds, strict=True):
-        for subject in fold.test:
-            prediction = predict(model, subject)
-            subjects[subject.name] = score(model, subject, prediction)
-            parts.append(_arrays(subject, prediction))
+    tests = [(m, s) for m, fold in zip(models, folds, strict=True) for s in fold.test]
+    # Models predict one at a time, as a user's own may not be safe in threads.
+    answers = ((model, subject, predict(model, subject)) for model, subject in tests)
+    entries, parts = zip(*in_order(lambda a: (score(*a), _arrays(*a[1:])), answers), strict=True)
+    subjects = {subject.name: entry for (_, subject), entry in zip(tests, entries, strict=True)}
     shared = [key for key in parts[0] if all(key in part for part in parts)]
     arrays = {key: np.concatenate([part[key] for part in parts]) for key in shared}
     return Evaluation(subjects, arrays, models[0].reads)

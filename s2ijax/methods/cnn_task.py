@@ -15,7 +15,7 @@ from scipy.special import expit
 from s2ijax.config.asae import Cnn
 from s2ijax.methods import arrays
 from s2ijax.models.cnn import TemporalCNN
-from s2ijax.training.task import Rows, Task, Variables, pad_rows
+from s2ijax.training.task import FromScratch, Rows, Variables, pad_rows
 
 VALIDATION_ROWS = 1536
 """More would cost as much as the training between two validations."""
@@ -35,7 +35,7 @@ def classification(logits: Float[Array, " n"], labels: Float[Array, " n"]) -> di
     }
 
 
-class CnnTask(Task):
+class CnnTask(FromScratch):
     train: Rows
     valid: Rows
 

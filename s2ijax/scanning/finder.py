@@ -16,10 +16,10 @@ from s2ijax.config.finder import BAND, ELECTRODES, SFREQ
 from s2ijax.config.settings import Settings
 from s2ijax.data.cohort import Signal, Spans
 from s2ijax.models.finder import FinderNetwork
+from s2ijax.parallel import in_order
 from s2ijax.scanning import first_pass, foci, noise, second_pass
 from s2ijax.scanning.findings import SetAside
 from s2ijax.scanning.first_pass import Seen, Sightings
-from s2ijax.scanning.parallel import in_order
 from s2ijax.training import devices
 
 _EVIDENCE_LEVELS = np.array([-1.0, 2.0, 5.0])

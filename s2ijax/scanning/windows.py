@@ -22,7 +22,7 @@ from s2ijax.data.preprocessing.tiling import Stitcher, excerpt, grid, held, minu
 from s2ijax.errors import InputError
 from s2ijax.features.mirror import contact_sides
 from s2ijax.methods.base import Method, Predictor
-from s2ijax.scanning.parallel import in_order
+from s2ijax.parallel import in_order
 
 SURVEY = 1500
 """The windows that a model takes its label-free statistics from."""

@@ -18,6 +18,7 @@ import platformdirs
 from jax.experimental import multihost_utils
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
+from s2ijax.parallel import cores
 from s2ijax.training import processes
 
 MEMBERS = PartitionSpec("members")
@@ -36,9 +37,8 @@ def use_every_core() -> None:
     chosen = "xla_force_host_platform_device_count" in os.environ.get("XLA_FLAGS", "")
     if chosen or jax.config.values["jax_num_cpu_devices"] > 0:
         return
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     try:
-        jax.config.update("jax_num_cpu_devices", min(cores or 1, 8))
+        jax.config.update("jax_num_cpu_devices", min(cores(), 8))
     except RuntimeError:
         return
 

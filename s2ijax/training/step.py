@@ -22,7 +22,7 @@ class Outcome(struct.PyTreeNode):
     variables: Variables
     """Those with the lowest validation loss, which may be the starting ones."""
     curves: dict[str, Float[Array, " rounds"]]
-    """A round that has not been trained yet holds the figures of the starting weights."""
+    """A round that is yet to be trained holds the starting weights' figures, or NaN."""
     rounds: Int[Array, ""]
     best_round: Int[Array, ""]
     """Counted from 0. It is -1 while no round has improved on the starting weights."""
@@ -54,6 +54,8 @@ def start(task: Task, key: PRNGKeyArray, data: Any) -> State:
     """A member's state before its first step."""
     variables = dict(task.init(jax.random.fold_in(key, 0), data))
     figures: dict[str, Any] = {"train_loss": jnp.nan, **task.validate(variables, data)}
+    if not task.may_keep_start:
+        figures = dict.fromkeys(figures, jnp.nan)
     curves = {
         name: jnp.full(task.settings.rounds, value, jnp.float32) for name, value in figures.items()
     }

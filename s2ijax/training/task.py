@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 from collections.abc import Callable
-from typing import Any
+from typing import Any, ClassVar
 
 import jax
 import jax.numpy as jnp
@@ -26,6 +26,8 @@ class Task(struct.PyTreeNode):
 
     settings: Any
     """A `config.training.Training`."""
+    may_keep_start: ClassVar[bool] = True
+    """Whether the starting weights are kept if no round of training validates better."""
 
     def init(self, key: PRNGKeyArray, data: Any) -> Variables:
         raise NotImplementedError
@@ -39,6 +41,15 @@ class Task(struct.PyTreeNode):
     def validate(self, variables: Variables, data: Any) -> dict[str, Scalar]:
         """Figures for the learning curves. The weights with the lowest "loss" are kept."""
         raise NotImplementedError
+
+
+class FromScratch(Task):
+    """A task whose starting weights know nothing, so that they are never kept.
+
+    A few validation trials can favour a network that answers zero over one that has learnt.
+    """
+
+    may_keep_start = False
 
 
 class Rows(struct.PyTreeNode):

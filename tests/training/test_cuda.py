@@ -103,6 +103,8 @@ def test_every_task_s_sharded_round_lowers_for_cuda(monkeypatch):
         for kind in vars(importlib.import_module(module.name)).values():
             if isinstance(kind, type) and issubclass(kind, Task):
                 assert any(issubclass(done, kind) for done in programs), kind
+    tuning = {FinderTask, TuningTask, RepetitionTask, transfer.TransferTask}
+    assert {kind for kind in programs if kind.may_keep_start} == tuning
     for kind, text in programs.items():
         assert "stablehlo.convolution" not in text, kind
         for inputs, line in products(text):

@@ -11,7 +11,7 @@ from s2ijax.errors import InputError
 from s2ijax.training import step
 from s2ijax.training.checkpoints import MemberFolder
 from s2ijax.training.loop import Member, Trainer
-from s2ijax.training.task import Rows, Task
+from s2ijax.training.task import FromScratch, Rows, Task
 
 RNG = np.random.default_rng(0)
 X = RNG.normal(size=(90, 4)).astype(np.float32)
@@ -126,6 +126,16 @@ def test_a_member_that_training_harms_keeps_its_starting_weights(tmp_path, patie
         errors = (X[80:] @ fitted.variables["params"] + 0.1 + Y[80:]) ** 2
         assert errors.mean() == pytest.approx(fitted.curves["loss"][0], rel=1e-4)
         assert fitted.curves["loss"].argmin() == 0
+
+
+def test_random_starting_weights_are_not_kept_however_well_they_validate():
+    class Fresh(FromScratch, Regression):
+        pass
+
+    task = member("a", valid=range(80, 90)).task
+    (fitted,) = fit([Member("a", Fresh(task.settings, task.train, task.valid))])
+    assert (fitted.best_step, list(fitted.curves["step"])) == (10, [10, 20, 30, 40])
+    assert np.abs(fitted.variables["params"]).max() > 0.5
 
 
 @pytest.mark.parametrize("saves", [1, 4, 8])

@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import os
+import threading
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
@@ -237,10 +238,10 @@ def _run(
 
 def _simulated(simulator: Simulator) -> Iterator[tuple[str, list[Session]]]:
     """Sessions whose samples are simulated again when they are next read, instead of being kept."""
-    latest: dict[int, list[np.ndarray]] = {}
+    thread = threading.local()  # each keeps the samples of the subject that it read last
 
     def make(index: int) -> tuple[str, list[Session]]:
-        latest.clear()
+        thread.latest = {}
         name, recordings = simulate_subject(simulator, index)
         sessions, samples = list[Session](), []
         while recordings:  # each float64 Raw is freed as soon as it is copied
@@ -252,12 +253,12 @@ def _simulated(simulator: Simulator) -> Iterator[tuple[str, list[Session]]]:
             )
             sessions.append(Session(name, run, Stored(source)))
             samples.append(raw.get_data().astype(np.float32))
-        latest[index] = samples
+        thread.latest[index] = samples
         return name, sessions
 
     def fetch(index: int, run: int, picks: Sequence[int], start: int, stop: int) -> np.ndarray:
-        if index not in latest:
+        if index not in getattr(thread, "latest", ()):
             make(index)
-        return latest[index][run][list(picks), start:stop].astype(float)
+        return thread.latest[index][run][list(picks), start:stop].astype(float)
 
     return map(make, range(simulator.subjects))

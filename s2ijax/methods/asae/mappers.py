@@ -23,7 +23,7 @@ from s2ijax.methods.base import Job
 from s2ijax.methods.transplant import Echoes
 from s2ijax.models.autoencoders import AsymmetricAutoencoder, SymmetricAutoencoder
 from s2ijax.training.loop import Trainer
-from s2ijax.training.task import Rows, Task, Variables
+from s2ijax.training.task import FromScratch, Rows, Variables
 
 
 class Pairs(struct.PyTreeNode):
@@ -61,7 +61,7 @@ def _mirror(subject: Subject, names: Data, share: float) -> Mirror:
     return Mirror(0.0, np.eye(channels), np.arange(len(mask)), mask)
 
 
-class AsymmetricTask(Task):
+class AsymmetricTask(FromScratch):
     """Scalp to intracranial, for one subject."""
 
     train: Rows

@@ -14,6 +14,7 @@ from s2ijax.methods.asae import similarity
 from s2ijax.methods.asae.mappers import FittedMapper, estimate, fit_mappers
 from s2ijax.methods.base import Job, Method, Prediction, Predictor
 from s2ijax.methods.cnn_task import classify, cnn_tasks
+from s2ijax.parallel import in_order
 from s2ijax.training.loop import Fitted, Trainer
 
 Pair = tuple[str, str]
@@ -162,17 +163,16 @@ def _pool(
     """The standardised estimates s_ij of the chosen trials."""
     shape = next(iter(subjects.values())).ieeg.trials.shape[1:]
     pool = np.empty((sum(map(len, rows.values())), *shape), np.float16)
-    scales = {key: arrays.amplitude(subject.scalp) for key, subject in subjects.items()}
-    for i, mapper in mappers.items():
+    scaled = {key: arrays.scaled(s.scalp, arrays.amplitude(s.scalp)) for key, s in subjects.items()}
+
+    def fill(i: str) -> None:
         scalp, parts = arrays.stack_rows(
-            {
-                j: arrays.scaled(subject.scalp.take(trials[i, j]), scales[j])
-                for j, subject in subjects.items()
-                if (i, j) in trials
-            }
+            {j: scaled[j][trials[i, j]] for j in subjects if (i, j) in trials}
         )
-        ieeg = estimate(mapper.weights, scalp)
+        ieeg = estimate(mappers[i].weights, scalp)
         for j, part in parts.items():
-            centre, spread = _moments(ieeg[part])
-            pool[rows[i, j]] = (ieeg[part] - centre) / spread
+            centre, spread = _moments(estimates := ieeg[part])
+            pool[rows[i, j]] = (estimates - centre) / spread
+
+    list(in_order(fill, mappers))
     return pool

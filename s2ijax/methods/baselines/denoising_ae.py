@@ -19,13 +19,13 @@ from s2ijax.methods.baselines.mirroring import labelled_trials
 from s2ijax.methods.cnn_task import Labelled, classification, probabilities
 from s2ijax.models.denoising import StackedAutoencoder
 from s2ijax.training.loop import Trainer
-from s2ijax.training.task import Rows, Task, Variables, pad_rows
+from s2ijax.training.task import FromScratch, Rows, Variables, pad_rows
 
 VALIDATION_ROWS = 512
 """A round is short, and more would cost as much as its training."""
 
 
-class DenoisingTask(Task):
+class DenoisingTask(FromScratch):
     """Every layer learns to denoise its own input. No label is read."""
 
     train: Rows

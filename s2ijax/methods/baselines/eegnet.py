@@ -18,7 +18,7 @@ from s2ijax.methods.baselines.mirroring import labelled_trials
 from s2ijax.methods.cnn_task import Labelled, classification, probabilities
 from s2ijax.models.eegnet import EEGNet
 from s2ijax.training.loop import Trainer
-from s2ijax.training.task import Rows, Task, Variables, pad_rows
+from s2ijax.training.task import FromScratch, Rows, Variables, pad_rows
 
 
 def _network(settings: EegnetSettings) -> Any:
@@ -32,7 +32,7 @@ def _network(settings: EegnetSettings) -> Any:
     )
 
 
-class EegnetTask(Task):
+class EegnetTask(FromScratch):
     train: Rows
     valid: Rows
 

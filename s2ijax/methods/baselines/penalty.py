@@ -5,10 +5,10 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from jaxtyping import Bool
 from sklearn.linear_model import LogisticRegression
-from threadpoolctl import threadpool_limits
 from tqdm.auto import tqdm
 
 from s2ijax.methods.base import Job
+from s2ijax.parallel import in_order
 from s2ijax.training.loop import Trainer
 
 PARTS = 3
@@ -22,10 +22,8 @@ Weights = dict[str, np.ndarray]
 def fit_each(
     jobs: Sequence[Job], name: str, trainer: Trainer, fit: Callable[[Job], Weights]
 ) -> list[Weights]:
-    bar = tqdm(jobs, name, unit="fold", mininterval=1.0, disable=not trainer.execution.progress)
-    # NumPy, SciPy and OpenMP each keep spinning threads, which on few cores starve one another.
-    with threadpool_limits(1):
-        return [fit(job) for job in bar]
+    fitted, quiet = in_order(fit, jobs), not trainer.execution.progress
+    return list(tqdm(fitted, name, len(jobs), unit="fold", mininterval=1.0, disable=quiet))
 
 
 def inner_splits(job: Job, copies: int = 1) -> list[Mask]:

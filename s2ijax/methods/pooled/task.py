@@ -13,7 +13,7 @@ from s2ijax.methods import arrays
 from s2ijax.methods.cnn_task import classification
 from s2ijax.methods.transplant import Donors, Library, make_transplant
 from s2ijax.models.pooled import PooledNetwork
-from s2ijax.training.task import Rows, Task, Variables
+from s2ijax.training.task import FromScratch, Rows, Variables
 
 RARITY = 3.0
 """The hard-negative loss is that of a recording with e^RARITY negatives for each discharge."""
@@ -39,7 +39,7 @@ def network(settings: PooledSettings, contacts: int) -> PooledNetwork:
     )
 
 
-class PooledTask(Task):
+class PooledTask(FromScratch):
     positives: Rows
     negatives: Rows
     """Non-IED trials and background windows."""

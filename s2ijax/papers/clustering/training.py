@@ -16,7 +16,7 @@ from s2ijax.methods import arrays
 from s2ijax.papers.clustering.epochs import Epochs
 from s2ijax.papers.clustering.networks import Batch, ConvAutoencoder, DeepInfomax, information
 from s2ijax.training.loop import Fitted, Member, Trainer
-from s2ijax.training.task import Rows, Task, Variables
+from s2ijax.training.task import FromScratch, Rows, Variables
 
 _VALIDATION_BATCHES = 8
 
@@ -36,7 +36,7 @@ class Embedded:
     """The mean squared error of the reconstruction, if there is one."""
 
 
-class EmbeddingTask(Task):
+class EmbeddingTask(FromScratch):
     """Rows are the epochs' first samples in the shared signal."""
 
     train: Rows

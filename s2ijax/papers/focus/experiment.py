@@ -192,7 +192,7 @@ def _curves(fitted: dict[str, list[Fitted]]) -> dict[str, np.ndarray]:
     """Each model's learning curves: a row for each fold, with NaN after the fold has stopped."""
     arrays = {}
     for model, networks in fitted.items():
-        # A fold that kept its starting weights also has a step 0, which would shift its row.
+        # An older checkpoint may have kept its starting weights. Its step 0 would shift its row.
         rounds = max(np.count_nonzero(network.curves["step"]) for network in networks)
         for key in ("epoch", "train_loss", "accuracy", "test_accuracy"):
             arrays[f"{model}.{key}"] = table = np.full((len(networks), rounds), np.nan)

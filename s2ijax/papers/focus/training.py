@@ -22,7 +22,7 @@ from s2ijax.papers.focus.features import Extracted
 from s2ijax.papers.focus.image import Scales, fit_scales, fuse, standardised
 from s2ijax.papers.focus.networks import FCNN, ImageCNN
 from s2ijax.training.loop import Fitted, Member, Trainer
-from s2ijax.training.task import Rows, Task, Variables, pad_rows
+from s2ijax.training.task import FromScratch, Rows, Variables, pad_rows
 
 Labelled = tuple[Extracted, Float[Array, " segments"]]
 Split = tuple[np.ndarray, np.ndarray, np.ndarray]
@@ -57,7 +57,7 @@ def _logits(
     return jnp.asarray(network.apply(variables, x, False))
 
 
-class FocusTask(Task):
+class FocusTask(FromScratch):
     """Training one of the four models on one fold."""
 
     settings: Network

@@ -15,7 +15,7 @@ from s2ijax.config.glace import Lstm
 from s2ijax.methods.cnn_task import classification
 from s2ijax.papers.glace.networks import TrialLSTM
 from s2ijax.papers.glace.sequences import Chain
-from s2ijax.training.task import Rows, Task, Variables, pad_rows
+from s2ijax.training.task import FromScratch, Rows, Variables, pad_rows
 
 
 class Links(struct.PyTreeNode):
@@ -50,7 +50,7 @@ def lstm_model(settings: Lstm) -> TrialLSTM:
     return TrialLSTM(settings.hidden, settings.precision)
 
 
-class SequenceTask(Task):
+class SequenceTask(FromScratch):
     """A stage that is scored on runs of trials. Its settings are a `Sequential`."""
 
     train: Links

@@ -27,7 +27,7 @@ from s2ijax.methods.base import Job
 from s2ijax.models.autoencoders import SymmetricAutoencoder
 from s2ijax.papers.glace.sequences import split_chains
 from s2ijax.training.loop import Fitted, Trainer
-from s2ijax.training.task import Rows, Task, Variables, pad_rows
+from s2ijax.training.task import FromScratch, Rows, Task, Variables, pad_rows
 
 
 def contact_error(errors: Float[Array, "n contacts time"], ieeg: Array) -> Float[Array, " n"]:
@@ -36,7 +36,7 @@ def contact_error(errors: Float[Array, "n contacts time"], ieeg: Array) -> Float
     return jnp.sum(errors.mean(axis=-1) * seen, axis=-1) / jnp.maximum(seen.sum(axis=-1), 1)
 
 
-class PretrainingTask(Task):
+class PretrainingTask(FromScratch):
     """Figure 1 or 2: a tied autoencoder of one signal, whose outputs are on the mapper's scale."""
 
     settings: Pretraining

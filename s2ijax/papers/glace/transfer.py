@@ -78,6 +78,7 @@ class TransferTask(SequenceTask):
     squash: float
     cnn: TemporalCNN = struct.field(pytree_node=False)
     lstm: TrialLSTM = struct.field(pytree_node=False)
+    may_keep_start = True
 
     def init(self, key: PRNGKeyArray, data: Any) -> Variables:
         return self.start

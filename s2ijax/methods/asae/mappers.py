@@ -11,7 +11,6 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-import optax
 from flax import struct
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray, Scalar
 
@@ -93,7 +92,7 @@ class AsymmetricTask(FromScratch):
         if self.settings.loss == "mse":
             error = (jax.nn.sigmoid(logits) - target) ** 2
         else:
-            error = optax.sigmoid_binary_cross_entropy(logits, target)  # Eq. 7
+            error = jax.nn.softplus(logits) - target * logits  # Eq. 7, with a single logarithm
         return jnp.sum(error.mean(axis=-1) * seen, axis=-1) / jnp.maximum(seen.sum(axis=-1), 1)
 
     def loss(self, variables: Variables, key: PRNGKeyArray, data: Pairs) -> Scalar:

@@ -16,6 +16,7 @@ from jaxtyping import Array, Float
 
 _THIN = 4
 """A batch is thin if a layer has this many times more inputs than the batch has rows."""
+_CACHED_WEIGHTS, _MOST_SLICES = 500_000, 4
 
 
 def float32_products() -> str:
@@ -26,18 +27,32 @@ def float32_products() -> str:
     return jax.config.jax_default_matmul_precision or "highest"  # type: ignore[attr-defined]
 
 
+def _rounded(x: Array, precision: str) -> Array:
+    """`x.astype(precision)`, whose own rounding to bfloat16 takes a CPU several times as long."""
+    if precision == "float32":
+        return x.astype(precision)
+    bits = jax.lax.bitcast_convert_type(x.astype(jnp.float32), jnp.uint32)
+    nearest = (bits + 0x7FFF + ((bits >> 16) & 1)) >> 16  # a tie goes to the even neighbour
+    upper = jnp.where(jnp.isnan(x), 0x7FC0, nearest).astype(jnp.uint16)
+    return jax.lax.bitcast_convert_type(upper, jnp.bfloat16)
+
+
 def _dot(a: Array, b: Array, axes: tuple[int, int], precision: str) -> Array:
     with jax.default_matmul_precision(float32_products() if precision == "float32" else "default"):
         return jax.lax.dot_general(
-            a.astype(precision),
-            b.astype(precision),
+            _rounded(a, precision),
+            _rounded(b, precision),
             (((axes[0],), (axes[1],)), ((), ())),
             preferred_element_type=jnp.float32,
         )
 
 
 def _transposed(x: Array) -> Array:
-    """`x.T`, laid out anew in memory. Without the barrier XLA would fold it into the product."""
+    """`x.T`, laid out anew in memory.
+
+    Without the barrier XLA would fold it into the product. Without the reshapes it would still see
+    a transposed operand, and multiply that in float32 whatever its type.
+    """
     return jax.lax.optimization_barrier(x.T.ravel()).reshape(x.shape[::-1])
 
 
@@ -49,9 +64,14 @@ def _is_thin(x: Array) -> bool:
 
 @functools.partial(jax.custom_vjp, nondiff_argnums=(2,))
 def _matmul(x: Array, w: Array, precision: str) -> Array:
-    if _is_thin(x) and precision == "float32":
+    if not _is_thin(x):
+        return _dot(x, w, (1, 0), precision)
+    if precision == "float32":
         return _dot(_transposed(x), w, (0, 0), precision)
-    return _dot(x, w, (1, 0), precision)
+    # The bfloat16 kernel first rearranges the weights, which is faster if they fit in the cache.
+    count = min(math.ceil(w.size / _CACHED_WEIGHTS), _MOST_SLICES)
+    slices = zip(jnp.array_split(x, count, axis=1), jnp.array_split(w, count), strict=True)
+    return functools.reduce(jnp.add, (_dot(a, b, (1, 0), precision) for a, b in slices))
 
 
 def _matmul_gradients(precision: str, saved: tuple[Array, Array], g: Array) -> tuple[Array, Array]:

@@ -1,5 +1,6 @@
 """The launcher: `python launch.py` and `s2ijax`. Heavy imports wait until a command needs them."""
 
+import gc
 import logging
 import math
 import os
@@ -355,4 +356,6 @@ def execute(arguments: Sequence[str]) -> int:
 
 def main() -> NoReturn:
     """Run the process's own command line, and exit with its status."""
-    sys.exit(execute(sys.argv[1:]))
+    status = execute(sys.argv[1:])
+    gc.freeze()  # or Python would search all of JAX's objects for cycles as it exits
+    sys.exit(status)

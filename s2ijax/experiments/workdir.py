@@ -32,6 +32,9 @@ logger = logging.getLogger(__name__)
 _LOCK, _HOLDER, _CHECKPOINTS = ".lock", ".holder", "checkpoints"
 _PACKAGES = ("s2ijax", "jax", "flax", "optax", "orbax-checkpoint", "numpy", "scipy", "mne")
 _REMEDY = "Nothing was changed. Choose another --workdir."
+_BATCH_KEYS = ("cnn.batch_size", "pooled.batch_size")
+_LOSO_BATCHES, _EARLIER_BATCHES = (128, 64), ((128, 128), (64, 64))
+"""What `configs/loso.py` gives those keys, and what it gave them in earlier releases."""
 
 
 @dataclasses.dataclass(eq=False)
@@ -76,6 +79,7 @@ class Workdir:
             self.path / "config.json",
             {
                 "config": config,
+                "earlier_release": _is_earlier(stored),
                 "data": {"kind": kind, "fingerprint": fingerprint, "notes": notes},
                 "versions": {"python": platform.python_version(), **_versions()},
                 "devices": [device.device_kind for device in jax.devices()],
@@ -113,6 +117,9 @@ def claim(
         # Experiments skip what the workdir holds and read back what they write. With a copy each,
         # all processes take the same steps, and no experiment need know of the others.
         processes.mirror(folder, without=(_LOCK, _HOLDER, _CHECKPOINTS, "figures"))
+        if (resumed := _as_begun(settings, _stored(folder))) != settings:
+            logger.info("%s was begun by an earlier release, and keeps its batch sizes.", path)
+            settings = resumed
         if not writer:
             settings = update(settings, {"execution.progress": False})
         yield Workdir(folder, settings, keys, cohort, writer)
@@ -199,6 +206,20 @@ def _stored(path: Path) -> dict[str, Any] | None:
     return stored if {"config", "data"} <= set(stored) else None
 
 
+def _is_earlier(stored: dict[str, Any] | None) -> bool:
+    return bool(stored and stored.get("earlier_release", True))
+
+
+def _as_begun(settings: Settings, stored: dict[str, Any] | None) -> Settings:
+    """The settings with which `loso.py` resumes a workdir that an earlier release of it began."""
+    theirs = flatten(stored["config"]) if stored and _is_earlier(stored) else {}
+    batches = tuple(theirs.get(key) for key in _BATCH_KEYS)
+    ours = (settings.cnn.batch_size, settings.pooled.batch_size)
+    if ours == _LOSO_BATCHES and batches in _EARLIER_BATCHES:
+        return update(settings, dict(zip(_BATCH_KEYS, batches, strict=True)))
+    return settings
+
+
 def _check_owner(path: Path, settings: Settings) -> None:
     stored = _stored(path)
     if stored is None:
@@ -209,7 +230,7 @@ def _check_owner(path: Path, settings: Settings) -> None:
     # A key that the stored config lacks is from a later release, or of another experiment.
     differences = [
         f"{key} is {theirs[key]!r} there and {plain(value)!r} here"
-        for key, value, rule in walk(settings)
+        for key, value, rule in walk(_as_begun(settings, stored))
         if not rule.free and key in theirs and theirs[key] != plain(value)
     ]
     if differences:

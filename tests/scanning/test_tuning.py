@@ -10,7 +10,7 @@ from s2ijax.config.training import Execution
 from s2ijax.config.tune import Tune
 from s2ijax.data.planting import backgrounds
 from s2ijax.scanning.detector import load_model
-from s2ijax.scanning.learning import tuning
+from s2ijax.scanning.learning import drift, tuning
 from s2ijax.scanning.learning.lessons import lesson_of
 from s2ijax.scanning.learning.templates import marked_foci
 from s2ijax.scanning.learning.tuning import Lesson, tuned
@@ -80,10 +80,32 @@ def test_intracranial_eeg_places_the_marks_and_gives_the_contacts_field(tmp_path
     assert [ELECTRODES[np.abs(focus.field[:19]).argmax()] for focus in foci] == ["T3", "T4"]
 
 
-@pytest.mark.parametrize(("rise", "bias"), [(2.0, -1.5), (-2.0, 0.5)])
-def test_a_rise_of_the_false_scores_is_taken_back_and_a_fall_is_kept(rise, bias):
-    variables = {"params": {"heads": {"bias": np.array([0.5, 7.0])}}}
-    before = np.array([-1.0, -np.inf, -3.0])
-    mended = tuning._without_drift(variables, before, before + rise)
-    assert mended["params"]["heads"]["bias"].tolist() == [bias, 7.0]
-    assert variables["params"]["heads"]["bias"][0] == 0.5
+def test_a_rise_of_the_false_scores_is_taken_back_and_a_fall_is_kept():
+    start = load_model().finder
+
+    def scores(finder):
+        return drift.worst_false_scores(finder, ward(0), np.zeros(0), None)
+
+    before = scores(start)
+    np.testing.assert_allclose(scores(drift.lowered(start, 2.0)), before - 2, atol=1e-4)
+    np.testing.assert_array_equal(scores(drift.lowered(start, -2.0)), before)
+    np.testing.assert_array_equal(scores(start), before)
+
+
+def test_only_known_time_away_from_the_marks_has_false_scores():
+    finder, signal = load_model().finder, ward(0)
+    (unmarked,), (marked,) = (
+        drift.worst_false_scores(finder, signal, marks, None)
+        for marks in (np.zeros(0), np.append(SPIKES, BURSTS))
+    )
+    assert marked < 0 < unmarked
+    assert not len(drift.worst_false_scores(finder, signal, SPIKES, ()))
+
+
+def test_the_rise_is_measured_in_the_lessons_that_a_copy_was_not_taught():
+    bold = load_model().finder
+    start = drift.lowered(bold, 1.5)
+    a, b = (Lesson(name, ward(seed), np.zeros(0)) for seed, name in enumerate("ab"))
+    sets = {"final": [a, b], "fold": [a]}
+    for finders, rise in (({"final": start, "fold": bold}, 1.5), ({"final": bold}, 0.0)):
+        assert tuning._rise_elsewhere(start, finders, sets) == pytest.approx(rise, abs=1e-4)

@@ -14,8 +14,8 @@ def get_config(variant: str = "") -> ConfigDict:
     s2ijax.check_variant(variant, "quick")
     config = s2ijax.default_config()
     config.methods = ("tf", "asae_cnn", "pooled")
-    # Half-size batches nearly halve the time of the 18 folds, and cost under a tenth of a point.
-    config.pooled.batch_size = 64
+    # Every fold trains its own network. A third of the default work costs about 0.3 of a point.
+    config.pooled.update(batch_size=64, steps=800)
     if variant == "quick":
         config.simulator.update(subjects=4, trial_scale=0.5)
         config.mapper.update(hidden=200)

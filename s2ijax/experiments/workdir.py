@@ -32,9 +32,12 @@ logger = logging.getLogger(__name__)
 _LOCK, _HOLDER, _CHECKPOINTS = ".lock", ".holder", "checkpoints"
 _PACKAGES = ("s2ijax", "jax", "flax", "optax", "orbax-checkpoint", "numpy", "scipy", "mne")
 _REMEDY = "Nothing was changed. Choose another --workdir."
-_BATCH_KEYS = ("cnn.batch_size", "pooled.batch_size")
-_LOSO_BATCHES, _EARLIER_BATCHES = (128, 64), ((128, 128), (64, 64))
-"""What `configs/loso.py` gives those keys, and what it gave them in earlier releases."""
+_LOSO_CHANGES = {
+    "cnn.batch_size": (64, 128),
+    "pooled.batch_size": (128, 64),
+    "pooled.steps": (1200, 800),
+}
+"""What an earlier release of `configs/loso.py` gave each of these keys, and what this one does."""
 
 
 @dataclasses.dataclass(eq=False)
@@ -118,7 +121,9 @@ def claim(
         # all processes take the same steps, and no experiment need know of the others.
         processes.mirror(folder, without=(_LOCK, _HOLDER, _CHECKPOINTS, "figures"))
         if (resumed := _as_begun(settings, _stored(folder))) != settings:
-            logger.info("%s was begun by an earlier release, and keeps its batch sizes.", path)
+            logger.info(
+                "%s was begun by an earlier release, and keeps its batches and steps.", path
+            )
             settings = resumed
         if not writer:
             settings = update(settings, {"execution.progress": False})
@@ -213,11 +218,12 @@ def _is_earlier(stored: dict[str, Any] | None) -> bool:
 def _as_begun(settings: Settings, stored: dict[str, Any] | None) -> Settings:
     """The settings with which `loso.py` resumes a workdir that an earlier release of it began."""
     theirs = flatten(stored["config"]) if stored and _is_earlier(stored) else {}
-    batches = tuple(theirs.get(key) for key in _BATCH_KEYS)
-    ours = (settings.cnn.batch_size, settings.pooled.batch_size)
-    if ours == _LOSO_BATCHES and batches in _EARLIER_BATCHES:
-        return update(settings, dict(zip(_BATCH_KEYS, batches, strict=True)))
-    return settings
+    earlier = {
+        key: theirs[key]
+        for key, value, _ in walk(settings)
+        if _LOSO_CHANGES.get(key) == (theirs.get(key), value)
+    }
+    return update(settings, earlier) if earlier else settings
 
 
 def _check_owner(path: Path, settings: Settings) -> None:

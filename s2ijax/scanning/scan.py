@@ -104,7 +104,9 @@ class Scan:
             if sink:
                 sink(start, values[:contacts] * gain(start, values.shape[1]))
 
-        peaks = self.scanner.scan(self.signal, divide if sink else None)
+        # The windows beside promising ones serve only to place the method's own events.
+        scanner = dataclasses.replace(self.scanner, promising=np.inf) if found else self.scanner
+        peaks = scanner.scan(self.signal, divide if sink else None)
         findings = found or self._from_windows(peaks)
         return dataclasses.replace(findings, spread=spread if spread.written else None)
 

@@ -69,23 +69,24 @@ def test_checkpoints_go_only_when_asked_and_after_a_run_that_ended(tmp_path):
 
 
 def batches_in(folder, changes=None):
-    """Begin or resume `loso.py`, and say which batch sizes it would train with."""
+    """Begin or resume `loso.py`, and say which batches and steps it would train with."""
     settings = update(to_settings("loso"), changes or {})
     with claim(folder, settings, used_keys(settings)) as workdir:
         workdir.bind("data", "simulated")
-        return workdir.settings.cnn.batch_size, workdir.settings.pooled.batch_size
+        cnn, pooled = workdir.settings.cnn, workdir.settings.pooled
+        return cnn.batch_size, pooled.batch_size, pooled.steps
 
 
 @pytest.mark.parametrize("size", [128, 64])
 def test_loso_resumes_with_the_batches_that_an_earlier_release_gave_it(tmp_path, size):
-    batches_in(tmp_path, {"cnn.batch_size": size, "pooled.batch_size": size})
+    batches_in(tmp_path, {"cnn.batch_size": size, "pooled.batch_size": size, "pooled.steps": 1200})
     with pytest.raises(InputError, match="batch_size"):  # these were the user's own choice
         batches_in(tmp_path)
 
     stored = json.loads((tmp_path / "config.json").read_text())
     del stored["earlier_release"]
     (tmp_path / "config.json").write_text(json.dumps(stored))
-    assert [batches_in(tmp_path) for _ in range(2)] == [(size, size)] * 2
+    assert [batches_in(tmp_path) for _ in range(2)] == [(size, size, 1200)] * 2
     for changes in ({"pooled.batch_size": 32}, {"seed": 1}):
         with pytest.raises(InputError, match="another config"):
             batches_in(tmp_path, changes)

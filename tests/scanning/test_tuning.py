@@ -94,11 +94,10 @@ def test_a_rise_of_the_false_scores_is_taken_back_and_a_fall_is_kept():
 
 def test_only_known_time_away_from_the_marks_has_false_scores():
     finder, signal = load_model().finder, ward(0)
-    (unmarked,), (marked,) = (
-        drift.worst_false_scores(finder, signal, marks, None)
-        for marks in (np.zeros(0), np.append(SPIKES, BURSTS))
-    )
-    assert marked < 0 < unmarked
+    seen, _ = finder.sight(signal)
+    second, first = np.argsort(seen.score)[-2:]
+    for marks, worst in ((np.zeros(0), first), (seen.sample[[first]] / 128, second)):
+        assert drift.worst_false_scores(finder, signal, marks, None) == [seen.score[worst]]
     assert not len(drift.worst_false_scores(finder, signal, SPIKES, ()))
 
 

@@ -3,37 +3,66 @@
     git worktree add ../before COMMIT
     python benchmarks/loso.py ../before [--quick] [--config.KEY=VALUE ...]
 
-Every run has a new workdir, and the compilation cache starts empty. With --quick, this checkout
-runs `loso.py:quick` twice, and the second run finds what the first compiled. On a busy machine,
-compare the CPU seconds.
+A shared machine's speed drifts from minute to minute. So the two runs take turns of a few seconds,
+and each is paused during the other's. Both have a new workdir, and the compilation cache starts
+empty. With --quick, an untimed run of this checkout fills that cache first.
 """
 
 import argparse
+import contextlib
 import json
 import os
-import resource
+import signal
+import subprocess
+import sys
 import tempfile
+import time
 from pathlib import Path
 
-from timing import measure
-
 HERE = Path(__file__).resolve().parent.parent
+TURN_SECONDS = 3.0
 
 
-def cpu_seconds() -> float:
-    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return usage.ru_utime + usage.ru_stime
+class Run:
+    """One launch, which is paused except during its `turn`."""
 
-
-def run(checkout: Path, variant: str, flags: list[str]) -> tuple[float, float, str]:
-    """One run's seconds, its CPU seconds, and its accuracies in words."""
-    before = cpu_seconds()
-    with tempfile.TemporaryDirectory() as workdir:
+    def __init__(self, checkout: Path, variant: str, flags: list[str], workdir: Path) -> None:
         config = f"--config={checkout / 'configs' / 'loso.py'}{variant}"
-        seconds, _ = measure(str(checkout / "launch.py"), config, *flags, f"--workdir={workdir}")
-        methods = json.loads(Path(workdir, "results.json").read_text())["loso"]
-    scores = ", ".join(f"{name} {entry['accuracy']:.1%}" for name, entry in methods.items())
-    return seconds, cpu_seconds() - before, scores
+        command = [sys.executable, str(checkout / "launch.py"), config, f"--workdir={workdir}"]
+        environment = os.environ | {
+            "JAX_COMPILATION_CACHE_DIR": str(workdir.parent / "cache"),
+            "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0",
+            # The other checkout must not fill the cache for this one.
+            "JAX_ENABLE_COMPILATION_CACHE": str(checkout == HERE),
+        }
+        self.workdir, self.seconds = workdir, 0.0
+        self.process = subprocess.Popen(
+            [*command, *flags], stdout=subprocess.DEVNULL, env=environment
+        )
+        self.process.send_signal(signal.SIGSTOP)
+
+    def turn(self) -> None:
+        start = time.perf_counter()
+        self.process.send_signal(signal.SIGCONT)
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            if self.process.wait(TURN_SECONDS):
+                sys.exit(f"The run in {self.workdir} failed.")
+        self.process.send_signal(signal.SIGSTOP)
+        self.seconds += time.perf_counter() - start
+
+    def scores(self) -> str:
+        methods = json.loads((self.workdir / "results.json").read_text())["loso"]
+        return ", ".join(f"{name} {entry['accuracy']:.1%}" for name, entry in methods.items())
+
+
+def finish(*runs: Run) -> None:
+    try:
+        while unfinished := [run for run in runs if run.process.returncode is None]:
+            for run in unfinished:
+                run.turn()
+    finally:
+        for run in runs:
+            run.process.kill()  # a paused process would otherwise outlive an interruption
 
 
 def main() -> None:
@@ -41,23 +70,16 @@ def main() -> None:
     parser.add_argument("other", type=Path, help="The checkout to compare with.")
     parser.add_argument("--quick", action="store_true")
     options, flags = parser.parse_known_args()
+    variant = ":quick" if options.quick else ""
     checkouts = {"other": options.other.resolve(), "this": HERE}
-    if options.quick:
-        checkouts["this again"] = HERE
-    with tempfile.TemporaryDirectory() as cache:
-        os.environ["JAX_COMPILATION_CACHE_DIR"] = cache
-        os.environ["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"] = "0"
-        runs = {}
-        for name, checkout in checkouts.items():
-            # The other checkout must not fill the cache for this one.
-            os.environ["JAX_ENABLE_COMPILATION_CACHE"] = str(name != "other")
-            runs[name] = run(checkout, ":quick" if options.quick else "", flags)
-            seconds, cpu, scores = runs[name]
-            print(
-                f"{name:11}{seconds:6.0f} s ({seconds / runs['other'][0]:.2f}x)"
-                f"{cpu:6.0f} CPU s ({cpu / runs['other'][1]:.2f}x)  {scores}",
-                flush=True,
-            )
+    with tempfile.TemporaryDirectory() as folder:
+        if options.quick:
+            finish(Run(HERE, variant, flags, Path(folder, "first")))
+        runs = {name: Run(at, variant, flags, Path(folder, name)) for name, at in checkouts.items()}
+        finish(*runs.values())
+        for name, run in runs.items():
+            ratio = run.seconds / runs["other"].seconds
+            print(f"{name:6}{run.seconds:6.0f} s ({ratio:.2f}x)  {run.scores()}")
 
 
 if __name__ == "__main__":

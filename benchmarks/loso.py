@@ -36,8 +36,9 @@ class Run:
             "JAX_ENABLE_COMPILATION_CACHE": str(checkout == HERE),
         }
         self.workdir, self.seconds = workdir, 0.0
+        # In its shell's session, a paused process is hung up on when that shell exits.
         self.process = subprocess.Popen(
-            [*command, *flags], stdout=subprocess.DEVNULL, env=environment
+            [*command, *flags], stdout=subprocess.DEVNULL, env=environment, start_new_session=True
         )
         self.process.send_signal(signal.SIGSTOP)
 

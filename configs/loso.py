@@ -14,7 +14,7 @@ def get_config(variant: str = "") -> ConfigDict:
     s2ijax.check_variant(variant, "quick")
     config = s2ijax.default_config()
     config.methods = ("tf", "asae_cnn", "pooled")
-    # Every fold trains its own network. A third of the default work costs about 0.3 of a point.
+    # Every fold trains its own network. So it gets smaller batches and fewer steps than usual.
     config.pooled.update(batch_size=64, steps=800)
     if variant == "quick":
         config.simulator.update(subjects=4, trial_scale=0.5)

@@ -27,6 +27,7 @@ from s2ijax.report.scores import Scores, subjects_figure, summary_table
 from s2ijax.scanning.detector import Calibration, Detector, load_model, save_detector
 from s2ijax.scanning.finder import Finder
 from s2ijax.scanning.learning import paired
+from s2ijax.scanning.learning.drift import without_drift
 from s2ijax.scanning.learning.tuning import tuned
 
 logger = logging.getLogger(__name__)
@@ -124,7 +125,9 @@ def _finders(
         for subject in subjects
     }
     sets = {job.name: [each for s in job.subjects for each in lessons[s.key]] for job in jobs}
-    final, *others = tuned(start, sets, settings.tune, workdir.trainer, settings.seed).values()
+    finders = tuned(start, sets, settings.tune, workdir.trainer, settings.seed)
+    held_out = [[each for s in fold.test for each in lessons[s.key]] for fold in folds]
+    final, *others = without_drift(start, [*finders.values()], [[], *held_out])
     unseen = {s.key: finder for finder, fold in zip(others, folds, strict=True) for s in fold.test}
 
     def scan(_: Method, subject: Subject) -> ScanOutcome:

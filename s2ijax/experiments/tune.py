@@ -2,9 +2,10 @@
 
 import contextlib
 import dataclasses
+import functools
 import hashlib
 import logging
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -31,6 +32,7 @@ from s2ijax.methods.arrays import generator
 from s2ijax.report.marked.tuning import tuning_page
 from s2ijax.report.page import write_page
 from s2ijax.scanning.detector import Detector, load_model, save_detector
+from s2ijax.scanning.learning.drift import without_drift
 from s2ijax.scanning.learning.lessons import lesson_of
 from s2ijax.scanning.learning.tuning import Lesson, tuned
 
@@ -167,18 +169,23 @@ def _trained(
 ) -> list[Detector]:
     """The model that learned from everything, and then each fold's."""
     assert start.finder
-    settings, made = workdir.settings, dict[MarkedRecording, Lesson | None]()
+    settings = workdir.settings
+
+    @functools.cache
+    def lesson(recording: MarkedRecording) -> Lesson | None:
+        return lesson_of(recording, start.settings.data, settings.tune.reach)
+
+    def lessons(group: Sequence[MarkedRecording]) -> list[Lesson]:
+        return [each for each in map(lesson, group) if each]
+
     groups = {"final": recordings} | {f"fold-{n}": s.learned for n, s in enumerate(splits, 1)}
-    for recording in (recording for group in groups.values() for recording in group):
-        if recording not in made:
-            made[recording] = lesson_of(recording, start.settings.data, settings.tune.reach)
-    sets = {name: [x for x in map(made.get, group) if x] for name, group in groups.items()}
-    sets = {name: lessons for name, lessons in sets.items() if lessons}
-    finders: Mapping[str, Any] = {}
-    if sets:
+    finders = dict.fromkeys(groups, start.finder)
+    if sets := {name: taught for name, group in groups.items() if (taught := lessons(group))}:
         logger.info("Tuning the model, and %d folds to check it", len(splits))
-        finders = tuned(start.finder, sets, settings.tune, workdir.trainer, settings.seed)
-    return [dataclasses.replace(start, finder=finders.get(name, start.finder)) for name in groups]
+        finders |= tuned(start.finder, sets, settings.tune, workdir.trainer, settings.seed)
+    held_out = [[], *(lessons(split.held_out) for split in splits)]
+    steady = without_drift(start.finder, [*finders.values()], held_out)
+    return [dataclasses.replace(start, finder=finder) for finder in steady]
 
 
 def _held_out(

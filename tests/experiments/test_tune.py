@@ -72,7 +72,16 @@ def test_tuning_that_helps_is_saved(cohort, tmp_path, monkeypatch):
     monkeypatch.setattr(tune, "tuned", lambda _, sets, *rest: dict.fromkeys(sets, shipped.finder))
     monkeypatch.setattr(tune, "draw", lambda folder: None)
     monkeypatch.setattr(tune, "compare", lambda *both: compare(*both) | {"helped": True})
+    compared = []
+
+    def as_tuned(_, finders, held_out):
+        compared.extend([each.name[0] for each in lessons] for lessons in held_out)
+        return finders
+
+    # Sight restored to a blinded finder would count as drift.
+    monkeypatch.setattr(tune, "without_drift", as_tuned)
     results = run(cohort, tmp_path / "run", tune_model=str(tmp_path / "start"))
+    assert compared == [[], ["a"], ["b"]]
     model = load_model(tmp_path / "run/model")
     assert same_weights(model, shipped) and not same_weights(model, start)
     assert model.calibration.threshold == results["tuned"]["events"]["threshold"]

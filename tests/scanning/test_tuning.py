@@ -84,11 +84,11 @@ def test_a_rise_of_the_false_scores_is_taken_back_and_a_fall_is_kept():
     start = load_model().finder
 
     def scores(finder):
-        return drift.worst_false_scores(finder, ward(0), np.zeros(0), None)
+        return drift.worst_false_scores(finder, Lesson("a", ward(0), np.zeros(0)))
 
     before = scores(start)
-    np.testing.assert_allclose(scores(drift.lowered(start, 2.0)), before - 2, atol=1e-4)
-    np.testing.assert_array_equal(scores(drift.lowered(start, -2.0)), before)
+    np.testing.assert_allclose(scores(tuning.lowered(start, 2.0)), before - 2, atol=1e-4)
+    np.testing.assert_array_equal(scores(tuning.lowered(start, -2.0)), before)
     np.testing.assert_array_equal(scores(start), before)
 
 
@@ -97,14 +97,19 @@ def test_only_known_time_away_from_the_marks_has_false_scores():
     seen, _ = finder.sight(signal)
     second, first = np.argsort(seen.score)[-2:]
     for marks, worst in ((np.zeros(0), first), (seen.sample[[first]] / 128, second)):
-        assert drift.worst_false_scores(finder, signal, marks, None) == [seen.score[worst]]
-    assert not len(drift.worst_false_scores(finder, signal, SPIKES, ()))
+        assert drift.worst_false_scores(finder, Lesson("a", signal, marks)) == [seen.score[worst]]
+    assert not len(drift.worst_false_scores(finder, Lesson("a", signal, SPIKES, known=())))
 
 
-def test_the_rise_is_measured_in_the_lessons_that_a_copy_was_not_taught():
+def test_a_fold_is_not_corrected_on_the_lessons_that_it_will_be_scored_on():
+    def bias(finder):
+        return finder.weights["network"]["params"]["heads"]["bias"][0]
+
     bold = load_model().finder
-    start = drift.lowered(bold, 1.5)
+    start, mild = tuning.lowered(bold, 1.5), tuning.lowered(bold, 1.0)
     a, b = (Lesson(name, ward(seed), np.zeros(0)) for seed, name in enumerate("ab"))
-    sets = {"final": [a, b], "fold": [a]}
-    for finders, rise in (({"final": start, "fold": bold}, 1.5), ({"final": bold}, 0.0)):
-        assert tuning._rise_elsewhere(start, finders, sets) == pytest.approx(rise, abs=1e-4)
+    finders = [bold, bold, mild, start]
+    steady = drift.without_drift(start, finders, [[], [a], [b], []])
+    # The folds have risen by 1.5 and 0.5. Each takes the other's, and the final one their median.
+    falls = [bias(before) - bias(after) for before, after in zip(finders, steady, strict=True)]
+    assert falls == pytest.approx([1.0, 0.5, 1.5, 0.0], abs=1e-4)

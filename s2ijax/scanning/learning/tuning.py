@@ -26,7 +26,6 @@ from s2ijax.models.finder import STRIDE
 from s2ijax.scanning.deep_estimate import Transfer, fitted_transfer
 from s2ijax.scanning.finder import Finder
 from s2ijax.scanning.learning import material
-from s2ijax.scanning.learning.drift import lowered, worst_false_scores
 from s2ijax.scanning.learning.material import EPISODE, PIECE, STEPS, UNKNOWN, Pieces
 from s2ijax.scanning.learning.pretraining import imagined_pieces
 from s2ijax.scanning.learning.task import (
@@ -49,8 +48,6 @@ _NEGLIGIBLE = -6.0
 """Scores below this, well under those of any candidate, may change freely."""
 _BESIDE_PEAK = 5
 """The steps on each side of a taught peak in which the score is not held."""
-_MOST_COMPARED = 12
-"""The lessons in which each copy's false scores are compared with those of the start."""
 
 Times = Float[np.ndarray, " events"]
 
@@ -152,30 +149,14 @@ def tuned(
         rise = float(np.mean(after[known] - before[known])) if len(known) else 0.0
         transfer = _transfer(finder, sets[name], seed)
         finders[name] = lowered(finder.having(network=member.variables, transfer=transfer), rise)
-    rise = _rise_elsewhere(finder, finders, sets)
-    return {name: lowered(each, rise) for name, each in finders.items()}
+    return finders
 
 
-def _rise_elsewhere(
-    start: Finder, finders: Mapping[str, Finder], sets: Mapping[str, Sequence[Lesson]]
-) -> float:
-    """How far the worst false scores have risen in the lessons that each copy was not taught.
-
-    The rise is larger there than in its own material, and largest among the worst. The median
-    keeps a few recordings with unmarked discharges from deciding it.
-    """
-    lessons = {lesson.name: lesson for each in sets.values() for lesson in each}
-    rises = []
-    for name, finder in finders.items():
-        others = sorted(lessons.keys() - {lesson.name for lesson in sets[name]})
-        for index in spread(len(others), _MOST_COMPARED):
-            lesson = lessons[others[index]]
-            before, after = (
-                worst_false_scores(each, lesson.signal, lesson.discharges, lesson.known)
-                for each in (start, finder)
-            )
-            rises += [np.mean(after - before)] if len(before) else []
-    return float(np.median(rises)) if rises else 0.0
+def lowered(finder: Finder, rise: float) -> Finder:
+    """The finder with every score lower by `rise`. A fall is kept."""
+    variables = jax.tree.map(np.array, finder.weights["network"])
+    variables["params"]["heads"]["bias"][0] -= max(rise, 0.0)
+    return finder.having(network=variables)
 
 
 def _transfer(finder: Finder, lessons: Sequence[Lesson], seed: int) -> Transfer:

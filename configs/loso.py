@@ -15,7 +15,7 @@ def get_config(variant: str = "") -> ConfigDict:
     config = s2ijax.default_config()
     config.methods = ("tf", "asae_cnn", "pooled")
     # Every fold trains its own network. So it gets smaller batches and fewer steps than usual.
-    config.pooled.update(batch_size=64, steps=800)
+    config.pooled.update(batch_size=64, steps=400)
     if variant == "quick":
         config.simulator.update(subjects=4, trial_scale=0.5)
         config.mapper.update(hidden=200)

@@ -51,7 +51,7 @@ def scan_subject(model: Method, subject: Subject) -> ScanOutcome | None:
         part = scannable(whole, settings, left)
         if not part.spans:
             continue
-        peaks = Scanner.adapted(model, whole).scan(part)
+        peaks = Scanner.adapted(model, whole).for_scoring().scan(part)
         discharges = _inside(recording.discharges, part)
         hit = match(peaks.sample / part.sfreq, peaks.score, discharges, settings.detect.tolerance)
         outcomes.append(ScanOutcome(peaks.score, hit, len(discharges), minutes(part)))

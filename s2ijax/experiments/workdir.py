@@ -35,7 +35,7 @@ _REMEDY = "Nothing was changed. Choose another --workdir."
 _LOSO_CHANGES = {
     "cnn.batch_size": (64, 128),
     "pooled.batch_size": (128, 64),
-    "pooled.steps": (1200, 800),
+    "pooled.steps": (1200, 400),
 }
 """What an earlier release of `configs/loso.py` gave each of these keys, and what this one does."""
 

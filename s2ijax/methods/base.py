@@ -61,6 +61,25 @@ Predictor = Callable[[Windows], Prediction]
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
+class OptionalEstimate:
+    """A `Predictor` that saves time when only its probabilities are wanted."""
+
+    predict: Callable[[Windows, bool], Prediction]
+    """Is also told whether to make the estimate."""
+    wanted: bool = True
+
+    def __call__(self, windows: Windows) -> Prediction:
+        return self.predict(windows, self.wanted)
+
+
+def without_estimate(predictor: Predictor) -> Predictor:
+    """A predictor with the same probabilities, which makes no estimate if it can help it."""
+    if isinstance(predictor, OptionalEstimate):
+        return dataclasses.replace(predictor, wanted=False)
+    return predictor
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
 class Method:
     """A fitted detector. Its fields are all that it knows, and all that a saved model holds."""
 

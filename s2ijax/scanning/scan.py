@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 from jaxtyping import Float
 
-from s2ijax.config.data import CONTACTS, Data
+from s2ijax.config.data import CONTACTS
 from s2ijax.config.finder import ELECTRODES, ORIGINS, SFREQ
 from s2ijax.data.cohort import Signal
 from s2ijax.data.io.open_file import Readable
@@ -42,6 +42,8 @@ Sink = Callable[[int, Float[np.ndarray, "contacts time"]], object]
 _USUAL_ESTIMATE = 1000.0
 """About the largest discharge, in µV, that the finder expects at a contact."""
 _TEMPORAL = ("F7", "T3", "T5", "F8", "T4", "T6")
+_POSSIBLE = 0.02
+"""A method's estimate is made in full detail around candidates with this probability."""
 _FADE = 0.1
 """The seconds over which an estimate fades out and in."""
 
@@ -66,7 +68,7 @@ class Scan:
         data, method = detector.settings.data, detector.method
         stream = searched = _noted(open_scalp(recording, data))
         if detector.finder and finder_data(data) != data:
-            searched = _noted(_opened_quietly(recording, finder_data(data)), warn=False)
+            searched = _noted(open_scalp(recording, finder_data(data), quiet=True), warn=False)
         if detector.finder:
             signal = _long_enough(searched, first_pass.SHORTEST)
         if not method:
@@ -104,11 +106,12 @@ class Scan:
             if sink:
                 sink(start, values[:contacts] * gain(start, values.shape[1]))
 
-        # The windows beside promising ones serve only to place the method's own events.
-        scanner = dataclasses.replace(self.scanner, promising=np.inf) if found else self.scanner
-        peaks = scanner.scan(self.signal, divide if sink else None)
-        findings = found or self._from_windows(peaks)
-        return dataclasses.replace(findings, spread=spread if spread.written else None)
+        if found:
+            possible = found.candidates.probability >= _POSSIBLE
+            self.scanner.estimate(self.signal, found.candidates.onset[possible], divide)
+        else:
+            found = self._from_windows(self.scanner.scan(self.signal, divide if sink else None))
+        return dataclasses.replace(found, spread=spread if spread.written else None)
 
     def _found(self, finder: Finder, sink: Sink | None) -> Findings:
         signal = _long_enough(self.searched, first_pass.SHORTEST)
@@ -183,17 +186,6 @@ def _noted(stream: Stream, warn: bool = True) -> Stream:
     if warn:
         logger.warning("%s", readable(source.notes[-1]))
     return dataclasses.replace(stream, source=source)
-
-
-def _opened_quietly(recording: Readable, data: Data) -> Stream:
-    """`open_scalp` for a recording whose warnings have been given already."""
-    reader = logging.getLogger(open_scalp.__module__)
-    level = reader.level
-    reader.setLevel(logging.ERROR)
-    try:
-        return open_scalp(recording, data)
-    finally:
-        reader.setLevel(level)
 
 
 def _estimate_gain(

@@ -6,6 +6,7 @@ are scored only beside a promising one, which is where every peak that matters l
 
 import dataclasses
 import functools
+import itertools
 import math
 from collections.abc import Callable
 from typing import Any, Self
@@ -18,10 +19,19 @@ from scipy.special import logit
 from s2ijax.config.settings import Settings
 from s2ijax.data.cohort import Signal, Windows
 from s2ijax.data.preprocessing.filtered_stream import cut_windows
-from s2ijax.data.preprocessing.tiling import Stitcher, excerpt, grid, held, minutes, spread, tile
+from s2ijax.data.preprocessing.tiling import (
+    Stitcher,
+    excerpt,
+    grid,
+    held,
+    minutes,
+    spread,
+    thinned,
+    tile,
+)
 from s2ijax.errors import InputError
 from s2ijax.features.mirror import contact_sides
-from s2ijax.methods.base import Method, Predictor
+from s2ijax.methods.base import Method, Predictor, without_estimate
 from s2ijax.parallel import in_order
 
 SURVEY = 1500
@@ -77,10 +87,10 @@ class Scanner:
         survey = cut_windows(part, centres, data.n_times, data.context, aligned=False)
         if (live := survey.trials.std(axis=-1).mean(axis=-1) > _FLAT).any():
             survey = survey.take(live)
-        scanner = cls._surveyed(model.adapt(survey), model.settings, survey)
         if not model.refines:
-            return scanner
-        peaks = scanner.scan(part)
+            return cls._surveyed(model.adapt(survey), model.settings, survey)
+        rough = without_estimate(model.adapt(survey))
+        peaks = cls._surveyed(rough, model.settings, survey).scan(part)
         count = min(CANDIDATES, math.ceil(CANDIDATES_PER_MINUTE * minutes(part)))
         best = np.sort(peaks.sample[np.argsort(-peaks.score, kind="stable")[:count]])
         candidates = cut_windows(part, best, data.n_times, data.context)
@@ -93,10 +103,40 @@ class Scanner:
         largest = 0.0 if prediction.ieeg is None else np.abs(prediction.ieeg).max()
         return cls(predictor, settings, float(promising), float(largest))
 
+    def for_scoring(self) -> Self:
+        """The same scanner for the peaks' times and scores alone. It may not tell their sides."""
+        return dataclasses.replace(self, predictor=without_estimate(self.predictor))
+
     def scan(self, signal: Signal, sink: Sink | None = None) -> Peaks:
         """Find the peaks of a `scannable` signal. No window and no peak crosses a gap."""
         found = [self._scan_span(signal, span, sink) for span in signal.spans]
         return Peaks(*map(np.concatenate, zip(*found, strict=True)))
+
+    def estimate(self, signal: Signal, events: Float[np.ndarray, " events"], sink: Sink) -> None:
+        """Give `sink` the estimate of a `scannable` signal whose events are known, in seconds.
+
+        Near an event it is that of `scan`. Elsewhere it is made from fewer windows.
+        """
+        for span in signal.spans:
+            self._estimate_span(signal, span, np.sort(events) * signal.sfreq, sink)
+
+    def _estimate_span(
+        self, signal: Signal, span: tuple[int, int], events: np.ndarray, sink: Sink
+    ) -> None:
+        data, detect = self.settings.data, self.settings.detect
+        centres = grid(span, data.n_times, detect.step)
+        weights = thinned(centres, data.n_times, events)
+        # A chunk has as many windows to work on as in `scan`, and at least one.
+        edges = [*np.flatnonzero(weights)[:: detect.chunk].tolist(), len(centres)]
+        parts = [slice(*pair) for pair in itertools.pairwise(edges)]
+        chunks = (
+            tile(signal, span, centres[part], data.n_times, data.context).take(weights[part] > 0)
+            for part in parts
+        )
+        stitcher = Stitcher(data.n_times, detect.step)
+        for part, (*_, rows) in zip(parts, in_order(self._predict, chunks), strict=True):
+            start = centres[part.start] - data.n_times // 2
+            sink(start, stitcher.add(rows, part.stop == len(centres), weights[part]))
 
     def _scan_span(
         self, signal: Signal, span: tuple[int, int], sink: Sink | None

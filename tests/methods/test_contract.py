@@ -13,7 +13,7 @@ from s2ijax.evaluation.protocols import leave_subject_out
 from s2ijax.methods import arrays, get_method
 from s2ijax.methods.asae import method as asae
 from s2ijax.methods.asae.mappers import estimate, fit_mappers
-from s2ijax.methods.base import Job
+from s2ijax.methods.base import Job, without_estimate
 from s2ijax.training.loop import Trainer
 
 METHODS = ["aae_cnn", "asae_cnn", "asae_ensemble", "scalp_cnn", "pooled"]
@@ -77,6 +77,19 @@ def test_pooleds_interval_holds_most_of_a_new_subjects_signal_and_widens_at_a_di
     assert 0.85 < np.mean(np.abs(subject.ieeg.trials - made.ieeg) <= made.spread) < 0.97
     with_, without = (made.spread[subject.labels == label, 0, 32].mean() for label in (1, 0))
     assert with_ > 2 * without
+
+
+@pytest.mark.parametrize("aligned", [True, False])
+def test_pooled_gives_the_same_probabilities_without_its_estimate(aligned):
+    subjects, trainer = cohort("")
+    model = get_method("pooled").fit(
+        [f.job(SETTINGS) for f in leave_subject_out(subjects)], trainer
+    )[0]
+    scalp = dataclasses.replace(subjects[0].scalp, aligned=aligned)
+    predictor = model.adapt(scalp)
+    whole, bare = predictor(scalp), without_estimate(predictor)(scalp)
+    assert whole.ieeg.any() and bare.ieeg is None
+    np.testing.assert_allclose(bare.probability, whole.probability, atol=1e-5)
 
 
 def test_each_mapper_is_trained_once_for_all_folds():

@@ -55,6 +55,33 @@ def test_the_chunk_changes_nothing(chunk):
     np.testing.assert_array_equal(estimate, whole)
 
 
+@pytest.mark.parametrize("chunk", [1, 37, 1024])
+def test_an_estimate_from_fewer_windows_is_the_full_one_at_the_events(chunk):
+    signal, counts = spiking.Held(spiking.scalp(), ((0, 2500), (2600, 6000))), []
+    method = spiking.detector({"detect.hop": 3, "detect.chunk": chunk}).method
+    matched = method.adapt(None)
+
+    def expectation(windows):
+        counts.append(len(windows))
+        made = matched(windows)
+        return Prediction(made.probability, np.float32(made.probability[:, None, None] * made.ieeg))
+
+    def stitched(make):
+        values = np.full((12, 6000), np.nan)
+        make(lambda start, part: np.copyto(values[:, start : start + part.shape[1]], part))
+        return values
+
+    scanner, events = scan.Scanner(expectation, method.settings, np.inf, 0), [*spiking.SPIKES]
+    full = stitched(lambda sink: scanner.scan(signal, sink))
+    every = sum(counts)
+    thin = stitched(lambda sink: scanner.estimate(signal, np.array(events), sink))
+    assert sum(counts) - every < 0.45 * every
+    np.testing.assert_array_equal(np.isnan(thin), np.isnan(full))
+    peaks = [round(200 * onset) for onset in events]
+    np.testing.assert_allclose(thin[:, peaks], full[:, peaks], rtol=1e-5)
+    np.testing.assert_allclose(thin, full, atol=0.05 * np.nanmax(full))
+
+
 def test_no_window_crosses_a_gap_or_a_join():
     spans = ((0, 800), (800, 2000), (2890, 2920), (3500, 6000))
     peaks, estimate = run(spiking.Held(spiking.scalp(), spans))

@@ -31,18 +31,20 @@ _MOST_BAD = 0.1
 """A contact that is bad for a larger share of the time is left out, rather than that time."""
 
 
-def open_scalp(recording: Readable, data: Data) -> Stream:
+def open_scalp(recording: Readable, data: Data, *, quiet: bool = False) -> Stream:
     """`data.channels` of a file or MNE Raw: resampled, band-passed and on an average reference.
 
     Args:
         recording: What to read.
         data: The electrodes, rate and band, and the settings that describe the recording.
+        quiet: Whether the recording's warnings have been given already.
 
     Returns:
         A stream that holds no samples. Its `notes` are logged as warnings.
     """
     stream = scalp_stream(_identified(recording, data), data)
-    warn(stream.notes)
+    if not quiet:
+        warn(stream.notes)
     return dataclasses.replace(stream, fast=True)
 
 

@@ -106,6 +106,24 @@ def tile(
     return Windows(wide, context, np.full(len(centres), ""), onset, aligned=False)
 
 
+def thinned(
+    centres: range, n_times: int, events: Float[np.ndarray, " events"]
+) -> Int[np.ndarray, " windows"]:
+    """How many windows each one stands for, so that most can be left out.
+
+    Every window that holds one of the sorted samples `events` stands for itself, as do those at
+    both ends. Elsewhere one is kept in about half a window's length.
+    """
+    size = max(n_times // 2 // centres.step, 1)
+    weights = np.ones(len(centres), int)
+    groups = weights[1 : 1 + max(len(centres) - 2, 0) // size * size].reshape(-1, size)
+    first = centres.start + centres.step * (1 + size * np.arange(len(groups))) - n_times // 2
+    last = first + centres.step * (size - 1) + n_times
+    empty = np.searchsorted(events, first) == np.searchsorted(events, last)
+    groups[empty] = size * (np.arange(size) == size // 2)
+    return weights
+
+
 class Stitcher:
     """The tapered mean of overlapping windows, given out as soon as no later window adds to it."""
 
@@ -114,22 +132,30 @@ class Stitcher:
         self._pending: tuple[np.ndarray, np.ndarray] | None = None
 
     def add(
-        self, windows: Float[np.ndarray, "windows contacts n_times"], last: bool
+        self,
+        windows: Float[np.ndarray, "windows contacts n_times"],
+        last: bool,
+        weights: Int[np.ndarray, " places"] | None = None,
     ) -> Float[np.ndarray, "contacts time"]:
-        """The samples from the first window's start to the next call's, or to the very end."""
-        count, contacts, n_times = windows.shape
+        """The samples from the first window's start to the next call's, or to the very end.
+
+        With `weights`, as `thinned` gives them, there are windows only where those are not zero.
+        """
+        weights = np.ones(len(windows), int) if weights is None else weights
+        count, places, (_, contacts, n_times) = len(weights), np.flatnonzero(weights), windows.shape
         hop, starts = self._hop, range(0, n_times, self._hop)
         # Time is folded into rows of one hop, so that a part of every window is added at once.
         total = np.zeros((count + len(starts) - 1, hop, contacts), np.float32)
         weight = np.zeros((len(total), hop, 1), np.float32)
         if self._pending:
             total[: len(starts) - 1], weight[: len(starts) - 1] = self._pending
-        tapered = np.multiply(windows.swapaxes(1, 2), self._taper[:, None], order="C")
+        tapers = np.outer(weights[places].astype(np.float32), self._taper)[..., None]
+        tapered = np.multiply(windows.swapaxes(1, 2), tapers, order="C")
         # Backwards, so that each sample adds its windows in time order however they are divided.
         for row, start in reversed(list(enumerate(starts))):
-            taper = self._taper[start : start + hop, None]
-            total[row : row + count, : len(taper)] += tapered[:, start : start + hop]
-            weight[row : row + count, : len(taper)] += taper
+            part = slice(start, start + hop)
+            total[row + places, : n_times - start] += tapered[:, part]
+            weight[row + places, : n_times - start] += tapers[:, part]
         self._pending = total[count:], weight[count:]
         given = count * hop + (n_times - hop if last else 0)
         return (total.reshape(-1, contacts)[:given] / weight.reshape(-1, 1)[:given]).T

@@ -14,9 +14,9 @@ from s2ijax.config.settings import Settings
 from s2ijax.data.cohort import Windows
 from s2ijax.features import matched_filter
 from s2ijax.features.matched_filter import Background, Spectra
-from s2ijax.features.source_filter import SourceFilter
+from s2ijax.features.source_filter import Reading, SourceFilter
 from s2ijax.methods import arrays
-from s2ijax.methods.base import Prediction, Predictor
+from s2ijax.methods.base import OptionalEstimate, Prediction, Predictor
 from s2ijax.methods.pooled.estimate import Estimator, Trials, top_frequency
 from s2ijax.methods.pooled.task import network
 from s2ijax.models.pooled import PooledNetwork
@@ -48,7 +48,8 @@ class Person:
     settings: Settings
     weights: dict[str, Any]
     scale: float
-    apply: Callable[[np.ndarray], tuple[Array, Array]]
+    apply: Callable[..., Any]
+    """The averaged networks."""
     estimator: Estimator | None
     """None for a model that holds no sources, as those of the first release do not."""
 
@@ -62,8 +63,10 @@ class Person:
             estimator = Estimator.restored(weights["sources"], microvolts, settings.pooled.margin)
         return cls(settings, weights, arrays.amplitude(scalp), apply, estimator)
 
-    def unadapted(self, windows: Windows) -> Prediction:
+    def unadapted(self, windows: Windows, estimate: bool = True) -> Prediction:
         """The network's own answer."""
+        if not estimate:
+            return Prediction(expit(self._logits(self._scaled(windows))))
         _, logits, ieeg = self._look(windows)
         probability = expit(logits)
         either_side = np.outer(probability, [0.5, 0.5])
@@ -81,14 +84,15 @@ class Person:
         Returns:
             The person's predictor, which is `unadapted` if the candidates hold too few discharges.
         """
-        look, mirror = self._look(candidates), self.weights["mirror"]
-        weights = expit(look.logits - rarity)
+        scaled, mirror = self._scaled(candidates), self.weights["mirror"]
+        logits = self._logits(scaled)
+        weights = expit(logits - rarity)
         without_group = [weights * (_group(candidates) != group) for group in range(GROUPS)]
         confidence = min(1.0, min(map(np.sum, without_group)) / ENOUGH)
         trust = self.settings.pooled.adaptation * confidence
         if trust < 0.01:
-            return self.unadapted
-        likely = self._spectra(look.scalp)
+            return OptionalEstimate(self.unadapted)
+        likely = self._spectra(scaled)
         survey = likely if candidates is scalp else self._spectra(self._scaled(scalp))
         background = Background.of(survey)
         templates = [matched_filter.fit_template(likely, w, background) for w in without_group]
@@ -101,10 +105,11 @@ class Person:
             return odds
 
         if (estimator := self.estimator) is None:
-            typical = np.tensordot(weights / weights.sum(), look.ieeg, 1).astype(np.float32)
+            ieeg = self._look(candidates).ieeg
+            typical = np.tensordot(weights / weights.sum(), ieeg, 1).astype(np.float32)
             return functools.partial(self._with_template, match, trust, typical)
 
-        weights = expit((1 - trust) * look.logits + trust * match(likely, candidates) - rarity)
+        weights = expit((1 - trust) * logits + trust * match(likely, candidates) - rarity)
         weights = np.clip(weights, 1e-6, 1 - 1e-6)
         # Cut trials are half discharges, which would cancel themselves if taken for background.
         resting = Background.of(survey, 1 - weights) if candidates is scalp else background
@@ -112,12 +117,18 @@ class Person:
         sources = SourceFilter.fit(likely, weights, resting, estimator.prior, shapes, mirror)
         fields = estimator.fields(sources, sources.read(likely), weights)
 
-        def predict(windows: Windows) -> Prediction:
-            scaled, logits, ieeg = self._look(windows)
+        def judge(windows: Windows, scaled: np.ndarray, logits: np.ndarray) -> tuple[Any, Reading]:
             x = self._spectra(scaled)
             reading = sources.read(x)
             evidence = (1 - SOURCE_WEIGHT) * match(x, windows) + SOURCE_WEIGHT * reading.log_odds
-            probability = expit((1 - trust) * logits + trust * evidence)
+            return expit((1 - trust) * logits + trust * evidence), reading
+
+        def predict(windows: Windows, estimate: bool) -> Prediction:
+            if not estimate:
+                scaled = self._scaled(windows)
+                return Prediction(judge(windows, scaled, self._logits(scaled))[0])
+            scaled, logits, ieeg = self._look(windows)
+            probability, reading = judge(windows, scaled, logits)
             # The estimate is an expectation, so it grows with the chance of a discharge.
             waveforms = confidence * probability[:, None, None] * reading.waveforms
             ieeg *= np.float32(1 - confidence * (1 - QUIET))
@@ -126,7 +137,7 @@ class Person:
             spread = estimator.spread(probability[:, None] * sides)
             return Prediction(probability, ieeg, spread=spread)
 
-        return predict
+        return OptionalEstimate(predict)
 
     def _with_template(
         self,
@@ -148,6 +159,10 @@ class Person:
     def _spectra(self, scaled: np.ndarray) -> Spectra:
         return matched_filter.spectra(scaled, top_frequency(self.settings))
 
+    def _logits(self, scaled: np.ndarray) -> Float[np.ndarray, " windows"]:
+        alone = functools.partial(self.apply, estimate=False)
+        return arrays.in_batches(alone, scaled).astype(np.float64)
+
     def _look(self, windows: Windows) -> Look:
         scaled, margin = self._scaled(windows), self.settings.pooled.margin
         logits, ieeg = arrays.in_batches(self.apply, scaled)
@@ -159,7 +174,10 @@ def _group(windows: Windows) -> Int[np.ndarray, " windows"]:
     return (windows.onset // GROUP_SECONDS).astype(int) % GROUPS
 
 
-@functools.partial(jax.jit, static_argnums=0)
-def _averaged(model: PooledNetwork, networks: list[Variables], scalp: Array) -> tuple[Array, Array]:
+@functools.partial(jax.jit, static_argnames=("model", "estimate"))
+def _averaged(
+    model: PooledNetwork, networks: list[Variables], scalp: Array, estimate: bool = True
+) -> Any:
     outputs = [model.apply(variables, scalp) for variables in networks]
-    return jax.tree.map(lambda *each: sum(each) / len(each), *outputs)
+    logits, ieeg = jax.tree.map(lambda *each: sum(each) / len(each), *outputs)
+    return (logits, ieeg) if estimate else logits

@@ -7,7 +7,7 @@ import numpy as np
 
 from s2ijax.data.cohort import Windows
 from s2ijax.methods import arrays
-from s2ijax.methods.base import Job, Method, Predictor
+from s2ijax.methods.base import Job, Method, OptionalEstimate, Predictor
 from s2ijax.methods.pooled.adaptation import Person
 from s2ijax.methods.pooled.data import prepare
 from s2ijax.methods.pooled.estimate import Estimator, resting_spread, subject_sources
@@ -75,7 +75,7 @@ class Pooled(Method):
     def _predictor(self, scalp: Windows, candidates: Windows | None, rarity: float) -> Predictor:
         person = Person.of(self.settings, self.weights, scalp)
         if candidates is None or not len(candidates) or not self.settings.pooled.adaptation:
-            return person.unadapted
+            return OptionalEstimate(person.unadapted)
         return person.adapted(scalp, candidates, rarity)
 
 

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from s2ijax.data.preprocessing.filtered_stream import cut_windows
-from s2ijax.data.preprocessing.tiling import Stitcher, excerpt, gaps, grid, minutes, tile
+from s2ijax.data.preprocessing.tiling import Stitcher, excerpt, gaps, grid, minutes, thinned, tile
 
 
 @given(st.integers(0, 40), st.integers(20, 120), st.integers(1, 12), st.integers(1, 8))
@@ -53,3 +53,20 @@ def test_the_stitcher_is_a_tapered_mean(hop, chunk):
     stitcher = Stitcher(9, hop)
     parts = [stitcher.add(windows[i : i + chunk], i + chunk >= 11) for i in range(0, 11, chunk)]
     np.testing.assert_allclose(np.hstack(parts), total / weight, atol=1e-5)
+
+
+@given(st.integers(1, 60), st.integers(1, 20), st.lists(st.integers(0, 400), max_size=3))
+def test_thinning_keeps_the_windows_of_events_and_leaves_no_hole(count, hop, events):
+    centres = range(10, 10 + count * hop, hop)
+    weights = thinned(centres, 20, np.sort(events))
+    assert weights.sum() == count and weights[0] == weights[-1] == 1
+    assert np.all(np.diff(np.flatnonzero(weights)) * hop <= max(10, hop))
+    for centre, weight in zip(centres, weights, strict=True):
+        assert weight == 1 or not any(centre - 10 <= event < centre + 10 for event in events)
+
+
+def test_a_stitched_window_counts_as_often_as_its_weight_says():
+    stitched = Stitcher(5, 1).add(np.float32([[[1] * 5], [[5] * 5]]), True, np.array([1, 0, 3]))
+    # The taper is 1/4, 3/4, 1, 3/4, 1/4.
+    expected = [1, 1, (1 + 15 / 4) / (1 + 3 / 4), 4, (1 / 4 + 15) / (1 / 4 + 3), 5, 5]
+    np.testing.assert_allclose(stitched[0], expected, rtol=1e-6)

@@ -4,9 +4,10 @@ import dataclasses
 import functools
 import os
 import threading
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 
+import mne
 import numpy as np
 
 from s2ijax.config.data import Data
@@ -28,6 +29,7 @@ from s2ijax.data.preprocessing.picking import keep_channels
 from s2ijax.data.preprocessing.tiling import gaps
 from s2ijax.data.simulation.cohort import simulate_subject
 from s2ijax.errors import InputError
+from s2ijax.parallel import in_order
 
 
 class _Covered:
@@ -89,10 +91,9 @@ def read_cohort(data: Data, simulator: Simulator | None = None) -> Cohort:
         subjects = [cut_subject(name, runs, data) for name, runs in opened]
         copies.refuse_copied_subjects(subjects)
     else:
-        for name, sessions in _simulated(simulator or Simulator()):
-            runs = [_run(session, data, None, _Covered()) for session in sessions]
+        for subject, runs in _cut_simulated(simulator or Simulator(), data):
             notes += [note for run in runs for note in run.notes]
-            subjects.append(cut_subject(name, runs, data))
+            subjects.append(subject)
     warn(notes)
     shape, band = (data.channels, data.contacts, data.sfreq), (data.l_freq, data.h_freq)
     return Cohort(tuple(subjects), *shape, kind, tuple(notes), band)
@@ -142,7 +143,9 @@ def paired_recordings(
     if data.path:
         listed = _listed(data, problems, notes)
     else:
-        listed = ((name, sessions, None) for name, sessions in _simulated(simulator or Simulator()))
+        simulator = simulator or Simulator()
+        made = map(_simulation(simulator), range(simulator.subjects))
+        listed = ((name, sessions, None) for name, sessions in made)
     subjects = {}
     for name, sessions, assigned in listed:
         pairs, covered = [], _Covered()
@@ -236,8 +239,21 @@ def _run(
     return epoched_run(session.name, scalp, ieeg, cut.labels, data, assigned)
 
 
-def _simulated(simulator: Simulator) -> Iterator[tuple[str, list[Session]]]:
-    """Sessions whose samples are simulated again when they are next read, instead of being kept."""
+def _cut_simulated(simulator: Simulator, data: Data) -> list[tuple[Subject, list[Run]]]:
+    make = _simulation(simulator)
+
+    def cut(index: int) -> tuple[Subject, list[Run]]:
+        name, sessions = make(index)
+        runs = [_run(session, data, None, _Covered()) for session in sessions]
+        return cut_subject(name, runs, data), runs
+
+    # MNE's calls each set its log level and put it back, which goes wrong in threads.
+    with mne.use_log_level("error"):
+        return list(in_order(cut, range(simulator.subjects)))
+
+
+def _simulation(simulator: Simulator) -> Callable[[int], tuple[str, list[Session]]]:
+    """Makes a subject's sessions. Their samples are not kept, but simulated again when read."""
     thread = threading.local()  # each keeps the samples of the subject that it read last
 
     def make(index: int) -> tuple[str, list[Session]]:
@@ -261,4 +277,4 @@ def _simulated(simulator: Simulator) -> Iterator[tuple[str, list[Session]]]:
             make(index)
         return thread.latest[index][run][list(picks), start:stop].astype(float)
 
-    return map(make, range(simulator.subjects))
+    return make

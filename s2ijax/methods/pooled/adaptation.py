@@ -31,6 +31,8 @@ QUIET = 0.25
 """The gain of the network's estimate of the background, which maps poorly in a new person."""
 SOURCE_WEIGHT = 0.5
 """The source filter's share of a person's evidence. The template has the rest."""
+_BATCH = 32
+"""The network's activations for this many windows stay in a CPU's cache."""
 
 
 class Look(NamedTuple):
@@ -161,11 +163,11 @@ class Person:
 
     def _logits(self, scaled: np.ndarray) -> Float[np.ndarray, " windows"]:
         alone = functools.partial(self.apply, estimate=False)
-        return arrays.in_batches(alone, scaled).astype(np.float64)
+        return arrays.in_batches(alone, scaled, size=_BATCH).astype(np.float64)
 
     def _look(self, windows: Windows) -> Look:
         scaled, margin = self._scaled(windows), self.settings.pooled.margin
-        logits, ieeg = arrays.in_batches(self.apply, scaled)
+        logits, ieeg = arrays.in_batches(self.apply, scaled, size=_BATCH)
         ieeg = ieeg[..., margin : ieeg.shape[-1] - margin] * self.weights["microvolts"][:, None]
         return Look(scaled, logits.astype(np.float64), ieeg)
 

@@ -1,3 +1,4 @@
+import dataclasses
 import json
 import shutil
 import subprocess
@@ -61,6 +62,19 @@ def test_the_outputs_agree_with_python_and_name_the_data_but_not_the_patient(mod
     assert len(outputs) == 7
     for content in (file.read_bytes() for file in outputs):
         assert b"simulated" in content and b"Doe_Jane" not in content
+
+
+def test_with_a_finder_the_method_makes_the_estimate_and_a_warning_comes_once(tmp_path, caplog):
+    values, shipped = spiking.scalp(), load_model()
+    path = clinic.write_edf(tmp_path / "night.edf", values)
+    alone = spiking.detector({"detect.hop": 3})
+    both = dataclasses.replace(alone, finder=shipped.finder, calibration=shipped.calibration)
+    events, estimate = detect(both, path, threshold=0, config={"data.unit": "uV"})
+    assert len(caplog.messages) == len(set(caplog.messages))
+    np.testing.assert_array_equal(events.onset, detect(shipped, path, threshold=0)[0].onset)
+    # This method's estimate is the scalp itself, however few windows it is stitched from.
+    ratio = estimate.get_data() / (detect(alone, path)[1].get_data() + 1e-30)
+    assert np.mean(np.isclose(ratio, 1, atol=1e-3)) > 0.9
 
 
 def test_the_command_imports_no_library_that_an_edf_file_does_not_need():

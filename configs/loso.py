@@ -15,7 +15,9 @@ def get_config(variant: str = "") -> ConfigDict:
     config = s2ijax.default_config()
     config.methods = ("tf", "asae_cnn", "pooled")
     # Every fold trains its own network. So it gets smaller batches and fewer steps than usual.
-    config.pooled.update(batch_size=64, steps=400)
+    config.pooled.update(batch_size=64, steps=300, round_steps=150)
+    # The CNN draws 128,000 rows in all, so it would never see most of a larger set.
+    config.cnn.max_trials = 100_000
     if variant == "quick":
         config.simulator.update(subjects=4, trial_scale=0.5)
         config.mapper.update(hidden=200)

@@ -18,6 +18,7 @@ def get_config(variant: str = "") -> ConfigDict:
     config = s2ijax.load_config("loso:quick" if variant == "quick" else "loso")
     config.methods = (*PUBLISHED_METHODS, "asae_ensemble", "scalp_cnn", "eegnet", "ieeg_cnn")
     config.protocols = ("loso", "within")
+    config.cnn.max_trials = s2ijax.default_config().cnn.max_trials
     if variant == "quick":
         config.ae.update(hidden=(200, 100, 50), pretraining_steps=40, steps=40, batch_size=32)
         config.eegnet.update(steps=100, round_steps=25)

@@ -34,8 +34,10 @@ _PACKAGES = ("s2ijax", "jax", "flax", "optax", "orbax-checkpoint", "numpy", "sci
 _REMEDY = "Nothing was changed. Choose another --workdir."
 _LOSO_CHANGES = {
     "cnn.batch_size": (64, 128),
+    "cnn.max_trials": (200_000, 100_000),
     "pooled.batch_size": (128, 64),
-    "pooled.steps": (1200, 400),
+    "pooled.steps": (1200, 300),
+    "pooled.round_steps": (200, 150),
 }
 """What an earlier release of `configs/loso.py` gave each of these keys, and what this one does."""
 
@@ -121,9 +123,7 @@ def claim(
         # all processes take the same steps, and no experiment need know of the others.
         processes.mirror(folder, without=(_LOCK, _HOLDER, _CHECKPOINTS, "figures"))
         if (resumed := _as_begun(settings, _stored(folder))) != settings:
-            logger.info(
-                "%s was begun by an earlier release, and keeps its batches and steps.", path
-            )
+            logger.info("%s was begun by an earlier release, and keeps its schedules.", path)
             settings = resumed
         if not writer:
             settings = update(settings, {"execution.progress": False})

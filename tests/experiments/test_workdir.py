@@ -79,7 +79,8 @@ def batches_in(folder, changes=None):
 
 @pytest.mark.parametrize("size", [128, 64])
 def test_loso_resumes_with_the_batches_that_an_earlier_release_gave_it(tmp_path, size):
-    batches_in(tmp_path, {"cnn.batch_size": size, "pooled.batch_size": size, "pooled.steps": 1200})
+    earlier = {"cnn.max_trials": 200_000, "pooled.steps": 1200, "pooled.round_steps": 200}
+    batches_in(tmp_path, earlier | {"cnn.batch_size": size, "pooled.batch_size": size})
     with pytest.raises(InputError, match="batch_size"):  # these were the user's own choice
         batches_in(tmp_path)
 

@@ -356,6 +356,8 @@ def execute(arguments: Sequence[str]) -> int:
 
 def main() -> NoReturn:
     """Run the process's own command line, and exit with its status."""
+    # Tracing and drawing make so many objects that the usual search for cycles takes seconds.
+    gc.set_threshold(10_000)
     status = execute(sys.argv[1:])
     gc.freeze()  # or Python would search all of JAX's objects for cycles as it exits
     sys.exit(status)

@@ -193,15 +193,19 @@ def _set_aside_marks(findings: Findings) -> list[Mark]:
 
 def _run(opened: Scan, sink: Sink) -> Findings:
     quiet = None if opened.detector.settings.execution.progress else True
-    total, scale = opened.length, 1 / opened.stream.sfreq
-    shape = "scanning {percentage:3.0f}%|{bar}| {n:.0f} of {total:.0f} s, {remaining} left"
-    with tqdm(total=total, unit_scale=scale, bar_format=shape, leave=False, disable=quiet) as bar:
+    seconds = opened.length / opened.stream.sfreq
+    passes = 2 if opened.scanner and opened.detector.finder else 1
+    shape = "scanning {percentage:3.0f}%|{bar}| {remaining} left"
+    with tqdm(total=passes * seconds, bar_format=shape, leave=False, disable=quiet) as bar:
+
+        def searching(start: int, _: np.ndarray) -> None:
+            bar.update(start / opened.searched.sfreq - bar.n)
 
         def advance(start: int, values: np.ndarray) -> None:
             sink(start, values)
-            bar.update(start - bar.n)
+            bar.update((passes - 1) * seconds + start / opened.stream.sfreq - bar.n)
 
-        return opened.run(advance)
+        return opened.run(advance, searching)
 
 
 def _detect_file(

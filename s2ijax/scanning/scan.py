@@ -88,12 +88,16 @@ class Scan:
         """About the largest value that the estimate will take, in µV."""
         return self.scanner.largest if self.scanner else _USUAL_ESTIMATE * stored_scale(self.signal)
 
-    def run(self, sink: Sink | None = None) -> Findings:
-        """Scan the recording. `sink` is handed each stretch of the estimate, in time order."""
+    def run(self, sink: Sink | None = None, searching: Sink | None = None) -> Findings:
+        """Scan the recording. `sink` is handed each stretch of the estimate, in time order.
+
+        Where the finder searches first and a method estimates afterwards, `searching` follows that
+        first pass: it is handed the finder's own estimate, at the rate of `searched`.
+        """
         if not self.scanner:
             assert self.detector.finder
             return self._found(self.detector.finder, sink)
-        found = self._found(self.detector.finder, None) if self.detector.finder else None
+        found = self._found(self.detector.finder, searching) if self.detector.finder else None
         if found and not sink:
             return found
         contacts = len(self.detector.settings.data.contacts)

@@ -1,4 +1,5 @@
 import dataclasses
+import itertools
 import json
 import shutil
 import subprocess
@@ -19,6 +20,7 @@ from s2ijax.files import read_json, read_tsv
 from s2ijax.report.scan.summary import headline
 from s2ijax.scanning.detector import load_model, save_detector
 from s2ijax.scanning.findings import SetAside, Verdict
+from s2ijax.scanning.scan import Scan
 
 ONSETS = list(spiking.SPIKES)
 
@@ -75,6 +77,13 @@ def test_with_a_finder_the_method_makes_the_estimate_and_a_warning_comes_once(tm
     # This method's estimate is the scalp itself, however few windows it is stitched from.
     ratio = estimate.get_data() / (detect(alone, path)[1].get_data() + 1e-30)
     assert np.mean(np.isclose(ratio, 1, atol=1e-3)) > 0.9
+
+
+def test_the_search_before_a_methods_estimate_can_be_followed(tmp_path):
+    both = dataclasses.replace(spiking.detector(), finder=load_model().finder)
+    opened, calls = Scan.open(both, clinic.write_edf(tmp_path / "night.edf", spiking.scalp())), []
+    opened.run(lambda *_: calls.append("estimate"), lambda *_: calls.append("search"))
+    assert [name for name, _ in itertools.groupby(calls)] == ["search", "estimate"]
 
 
 def test_the_command_imports_no_library_that_an_edf_file_does_not_need():

@@ -65,6 +65,16 @@ def matmul_peak(size: int, clock: Clock) -> float:
     return 2 * size**3 / min(seconds(product, clock) for product in products for _ in range(5))
 
 
+def emulates_bfloat16(clock: Clock) -> bool:
+    """Whether PyTorch's bfloat16 is so slow here that timing it would take long and say nothing."""
+    a = pytorch.tensor(np.ones((512, 512), np.float32))
+    full, half = (
+        min(seconds(functools.partial(torch.matmul, x, x), clock) for _ in range(3))
+        for x in (a, a.bfloat16())
+    )
+    return half > 5 * full
+
+
 def ours(network: str, subjects: tuple[Subject, ...], settings: Settings) -> None:
     trainer = Trainer(None, settings.execution)
     if network == "mapper":
@@ -109,8 +119,12 @@ def main() -> None:
     peak = matmul_peak(2048 if on_cpu else 4096, clock)
     print(f"s2ijax on {devices.describe()}, PyTorch on {pytorch.DEVICE}")
     print(f"float32 matmul peak: {peak / 1e9:.0f} GFLOP/s\n")
+    rows = [row for row in ROWS if row[0] in options.networks]
+    if emulates_bfloat16(clock):
+        print("PyTorch emulates bfloat16 on this processor, so those rows are left out.\n")
+        rows = [row for row in rows if row[1] == "float32"]
     print("network  precision  batch  s2ijax ms  PyTorch ms  ratio  of peak")
-    for network, precision, batch in (row for row in ROWS if row[0] in options.networks):
+    for network, precision, batch in rows:
         changes = {"steps": steps, "round_steps": steps, "batch_size": batch}
         changes["precision"] = precision
         settings = update(base, {network: changes, "cnn.max_epochs": 10**6})

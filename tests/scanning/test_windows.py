@@ -1,3 +1,5 @@
+import dataclasses
+
 import numpy as np
 import pytest
 import spiking
@@ -6,6 +8,7 @@ from s2ijax.errors import InputError
 from s2ijax.features.mirror import SIDES
 from s2ijax.methods.base import Prediction
 from s2ijax.scanning import windows as scan
+from s2ijax.scanning.scan import Scan
 
 
 def run(signal, changes=None):
@@ -87,6 +90,19 @@ def test_no_window_crosses_a_gap_or_a_join():
     peaks, estimate = run(spiking.Held(spiking.scalp(), spans))
     assert (peaks.sample[peaks.score > 0] / 200).tolist() == [9.015, 21.305, 26.0]
     assert np.isnan(estimate[:, 2000:3500]).all()
+
+
+def test_an_event_in_the_last_window_of_an_even_length_is_measured_inside_its_span():
+    # A peak needs a score on each side. At this stride the scores reach past the last window.
+    detector = spiking.detector({"data.n_times": 64, "detect.stride": 5})
+    weights = {"wave": spiking.wave(np.arange(-32, 32) / 200)}
+    method = dataclasses.replace(detector.method, weights=weights)
+    signal = spiking.Held(spiking.scalp(spikes={26.02: "right"}), ((0, 5204 + 32),))
+    signal.ch_names = method.settings.data.channels
+    scanner = scan.Scanner.adapted(method, signal)
+    found = Scan(detector, signal, signal, signal, scanner).run().candidates
+    assert (found.onset[-1], found.electrode[-1]) == (26.02, "T4")
+    assert found.amplitude[-1] > 90
 
 
 def test_a_model_that_refines_is_given_the_best_peaks():

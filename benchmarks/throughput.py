@@ -35,7 +35,7 @@ from s2ijax.models.layers import matmul
 from s2ijax.training import devices
 from s2ijax.training.loop import Trainer
 
-REPEATS, GPU_MEMBERS = 2, 8
+REPEATS, GPU_MEMBERS = 4, 8
 THREADS = torch.get_num_threads()
 ROWS = (
     ("mapper", "float32", 128),
@@ -116,14 +116,12 @@ def main() -> None:
     members = jax.device_count() if on_cpu else GPU_MEMBERS
     base = update(Settings(), {"simulator.subjects": members, "execution.progress": False})
     subjects = read_cohort(base.data, base.simulator).subjects
-    peak = matmul_peak(2048 if on_cpu else 4096, clock)
-    print(f"s2ijax on {devices.describe()}, PyTorch on {pytorch.DEVICE}")
-    print(f"float32 matmul peak: {peak / 1e9:.0f} GFLOP/s\n")
+    print(f"s2ijax on {devices.describe()}, PyTorch on {pytorch.DEVICE}\n")
     rows = [row for row in ROWS if row[0] in options.networks]
     if emulates_bfloat16(clock):
         print("PyTorch emulates bfloat16 on this processor, so those rows are left out.\n")
         rows = [row for row in rows if row[1] == "float32"]
-    print("network  precision  batch  s2ijax ms  PyTorch ms  ratio  of peak")
+    print("network  precision  batch  s2ijax ms  PyTorch ms  ratio  peak GFLOP/s  of peak")
     for network, precision, batch in rows:
         changes = {"steps": steps, "round_steps": steps, "batch_size": batch}
         changes["precision"] = precision
@@ -131,7 +129,11 @@ def main() -> None:
         runs = [functools.partial(ours, network, subjects, settings)]
         runs += [functools.partial(theirs, network, subjects, settings, n) for n in {1, members}]
         runs[0]()
-        times = np.min([[seconds(run, clock) for run in runs] for _ in range(REPEATS)], axis=0)
+        times, peak = np.full(len(runs), np.inf), 0.0
+        for _ in range(REPEATS):
+            # The peak is measured as often as the steps: a slow moment would flatter their share.
+            peak = max(peak, matmul_peak(2048 if on_cpu else 4096, clock))
+            times = np.minimum(times, [seconds(run, clock) for run in runs])
         mine, other = times[0] / (steps * members), times[1:].min() / (steps * members)
         row = f"{network:9}{precision:11}{batch:5}{1e3 * mine:11.1f}{1e3 * other:12.1f}"
         row += f"{other / mine:6.2f}x"
@@ -139,7 +141,7 @@ def main() -> None:
             scalp, ieeg = (w.trials[0].size for w in (subjects[0].scalp, subjects[0].ieeg))
             # Forward and weight gradients for both layers; an input gradient for the second.
             work = 2 * batch * settings.mapper.hidden * (2 * scalp + 3 * ieeg)
-            row += f"{work / mine / peak:9.0%}"
+            row += f"{peak / 1e9:14.0f}{work / mine / peak:9.0%}"
         print(row, flush=True)
 
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from s2ijax.config.schema import update
 from s2ijax.config.settings import resolve
-from s2ijax.data.assembly.load import read_cohort
+from s2ijax.datasets.load import read_cohort
 from s2ijax.evaluation.protocols import held_out_groups
 from s2ijax.evaluation.trial_scoring import evaluate
 from s2ijax.methods.pooled.method import Pooled

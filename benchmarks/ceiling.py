@@ -12,14 +12,14 @@ import sys
 import numpy as np
 
 from s2ijax.config.settings import Settings, resolve
-from s2ijax.data.assembly.load import read_cohort
-from s2ijax.data.cohort import Subject
+from s2ijax.datasets.cohort import Subject
+from s2ijax.datasets.load import read_cohort
 from s2ijax.evaluation import metrics
-from s2ijax.features.matched_filter import Background, cosines, spectra
-from s2ijax.features.mirror import contact_sides
-from s2ijax.features.signatures import signatures
 from s2ijax.methods import arrays
+from s2ijax.methods.features.matched_filter import Background, cosines, spectra
+from s2ijax.methods.features.signatures import signatures
 from s2ijax.methods.pooled.estimate import subject_sources, top_frequency
+from s2ijax.preprocessing.mirror import contact_sides
 
 
 def ceilings(subject: Subject, settings: Settings) -> dict[str, np.ndarray]:

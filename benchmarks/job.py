@@ -36,7 +36,7 @@ def main() -> None:
     import pytorch  # only now, so that its memory is not counted as the launch's
 
     from s2ijax.config.settings import resolve
-    from s2ijax.data.assembly.load import read_cohort
+    from s2ijax.datasets.load import read_cohort
 
     settings = resolve({"data.path": options.cohort})
     subjects = read_cohort(settings.data, settings.simulator).subjects

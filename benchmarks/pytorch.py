@@ -17,12 +17,12 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from s2ijax.config.settings import Settings
-from s2ijax.data.cohort import Subject
-from s2ijax.features.mirror import contact_partners, trial_mirror
+from s2ijax.datasets.cohort import Subject
 from s2ijax.methods import arrays
 from s2ijax.methods.asae import similarity
 from s2ijax.methods.cnn_task import VALIDATION_ROWS
 from s2ijax.methods.transplant import subject_library
+from s2ijax.preprocessing.mirror import contact_partners, trial_mirror
 
 DEVICE = "cuda" if torch.cuda.is_available() else "cpu"
 torch.backends.cudnn.allow_tf32 = False  # as in s2ijax, float32 means float32

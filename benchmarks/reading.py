@@ -21,8 +21,8 @@ import mne
 import numpy as np
 
 from s2ijax.config.data import CONTACTS, SCALP_CHANNELS, Data
-from s2ijax.data.assembly.load import read_cohort
-from s2ijax.data.preprocessing.montage import open_scalp
+from s2ijax.datasets.load import read_cohort
+from s2ijax.preprocessing.montage import open_scalp
 
 DISCHARGES = 500
 SCANNED = SCALP_CHANNELS[:19]

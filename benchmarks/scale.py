@@ -40,7 +40,7 @@ def subjects() -> None:
 
 def one_fold() -> None:
     from s2ijax.config.settings import resolve
-    from s2ijax.data.assembly.load import read_cohort
+    from s2ijax.datasets.load import read_cohort
     from s2ijax.evaluation.protocols import leave_subject_out
     from s2ijax.methods.asae.method import AsaeCnn
     from s2ijax.training.devices import use_every_core

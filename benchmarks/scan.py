@@ -18,7 +18,7 @@ import edfio
 
 from s2ijax.config.data import SCALP_CHANNELS
 from s2ijax.config.simulator import Simulator
-from s2ijax.data.simulation.cohort import simulate_subject
+from s2ijax.simulation.cohort import simulate_subject
 
 SFREQ, LOOP_SECONDS = 256, 181
 """The loop is no multiple of the stretches that the model adapts to, so they differ."""

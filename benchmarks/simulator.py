@@ -14,8 +14,8 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.preprocessing import StandardScaler
 
 from s2ijax.config.simulator import Simulator
-from s2ijax.data.simulation.cohort import simulate
-from s2ijax.data.simulation.sources import N_SCALP, SFREQ, discharge, draw_patient, record
+from s2ijax.simulation.cohort import simulate
+from s2ijax.simulation.sources import N_SCALP, SFREQ, discharge, draw_patient, record
 
 BAND = signal.butter(4, (1, 45), "bandpass", fs=SFREQ, output="sos")
 

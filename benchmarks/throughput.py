@@ -25,8 +25,8 @@ import torch
 
 from s2ijax.config.schema import update
 from s2ijax.config.settings import Settings
-from s2ijax.data.assembly.load import read_cohort
-from s2ijax.data.cohort import Subject
+from s2ijax.datasets.cohort import Subject
+from s2ijax.datasets.load import read_cohort
 from s2ijax.methods import arrays as inputs
 from s2ijax.methods.asae.mappers import fit_mappers
 from s2ijax.methods.base import Job

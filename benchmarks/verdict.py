@@ -18,9 +18,9 @@ from scipy import fft
 
 import s2ijax
 from s2ijax.config.finder import ELECTRODES, SFREQ
-from s2ijax.data.io.edf_writer import EdfWriter, Header
-from s2ijax.data.planting import backgrounds
-from s2ijax.data.planting.episodes import overlaid
+from s2ijax.io.edf_writer import EdfWriter, Header
+from s2ijax.simulation.planting import backgrounds
+from s2ijax.simulation.planting.episodes import overlaid
 
 STRETCH = round(120 * SFREQ)
 

@@ -9,15 +9,15 @@ _PUBLIC = {
     "check_variant": "config.loading",
     "default_config": "config.settings",
     "load_config": "config.loading",
-    "load_cohort": "data.assembly.load",
-    "make_subject": "data.assembly.from_python",
-    "make_cohort": "data.assembly.from_python",
-    "simulate_recordings": "data.simulation.cohort",
+    "load_cohort": "datasets.load",
+    "make_subject": "datasets.from_python",
+    "make_cohort": "datasets.from_python",
+    "simulate_recordings": "simulation.cohort",
     "run": "experiments",
     "redraw": "experiments",
     "sweep": "experiments.sweep",
     "fit": "experiments.fit",
-    "load_model": "scanning.detector",
+    "load_model": "detector.model",
     "load_glace": "papers.glace.model_folder",
     "detect": "experiments.detect",
     "scan": "experiments.detect",
@@ -32,10 +32,10 @@ if TYPE_CHECKING:  # the same names, for editors and type checkers
     from s2ijax.config.loading import check_variant as check_variant
     from s2ijax.config.loading import load_config as load_config
     from s2ijax.config.settings import default_config as default_config
-    from s2ijax.data.assembly.from_python import make_cohort as make_cohort
-    from s2ijax.data.assembly.from_python import make_subject as make_subject
-    from s2ijax.data.assembly.load import load_cohort as load_cohort
-    from s2ijax.data.simulation.cohort import simulate_recordings as simulate_recordings
+    from s2ijax.datasets.from_python import make_cohort as make_cohort
+    from s2ijax.datasets.from_python import make_subject as make_subject
+    from s2ijax.datasets.load import load_cohort as load_cohort
+    from s2ijax.detector.model import load_model as load_model
     from s2ijax.errors import InputError as InputError
     from s2ijax.experiments import redraw as redraw
     from s2ijax.experiments import run as run
@@ -48,7 +48,7 @@ if TYPE_CHECKING:  # the same names, for editors and type checkers
     from s2ijax.methods.base import Method as Method
     from s2ijax.methods.base import Prediction as Prediction
     from s2ijax.papers.glace.model_folder import load_glace as load_glace
-    from s2ijax.scanning.detector import load_model as load_model
+    from s2ijax.simulation.cohort import simulate_recordings as simulate_recordings
     from s2ijax.training.task import Task as Task
 else:
     __all__ = list(_PUBLIC)

@@ -111,7 +111,7 @@ def _config(paths: list[str], options: flags.FlagValues, changes: Changes) -> in
 
 
 def _inspect(paths: list[str], options: flags.FlagValues, changes: Changes) -> int:
-    from s2ijax.data.assembly.inspect import inspect
+    from s2ijax.datasets.inspect import inspect
 
     inspection = inspect(Path(paths[0]), _settings(options.config, changes).data)
     print(inspection.text)
@@ -173,7 +173,7 @@ def _evaluate(paths: list[str], options: flags.FlagValues, changes: Changes) -> 
 
 
 def _example(paths: list[str], options: flags.FlagValues, changes: Changes) -> int:
-    from s2ijax.data.planting.example import write_example
+    from s2ijax.simulation.planting.example import write_example
 
     write_example(Path(paths[0]).expanduser())
     print(f"Wrote a simulated recording. Try: s2ijax detect {shlex.quote(paths[0])} --out=found")
@@ -193,7 +193,7 @@ def _report(paths: list[str], options: flags.FlagValues, changes: Changes) -> in
 
 
 def _simulate(paths: list[str], options: flags.FlagValues, changes: Changes) -> int:
-    from s2ijax.data.simulation.cohort import write_bids
+    from s2ijax.simulation.cohort import write_bids
 
     write_bids(_settings(options.config, changes).simulator, Path(paths[0]))
     print(f"The simulated cohort is in {paths[0]}.")

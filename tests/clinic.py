@@ -8,7 +8,7 @@ import mne
 import numpy as np
 
 from s2ijax.config.data import CONTACTS, SCALP_CHANNELS, Data
-from s2ijax.data.assembly.load import read_cohort
+from s2ijax.datasets.load import read_cohort
 
 START = datetime.datetime(2021, 3, 4, 10, 0, tzinfo=datetime.UTC)
 MARKS = [(5.0, "IED"), (8.5, "non-IED"), (12.25, "IED"), (17.0, "non-IED"), (23.5, "IED")]

@@ -5,10 +5,10 @@ import numpy as np
 import spiking
 
 from s2ijax.config.data import Data
-from s2ijax.data.assembly.manifest import Session
-from s2ijax.data.marked.recordings import MarkedRecording, read_marked
-from s2ijax.data.marked.reported import Reported
-from s2ijax.data.marked.truth import Truth
+from s2ijax.datasets.manifest import Session
+from s2ijax.datasets.marked.recordings import MarkedRecording, read_marked
+from s2ijax.datasets.marked.reported import Reported
+from s2ijax.datasets.marked.truth import Truth
 from s2ijax.evaluation.marked.outcome import MarkedOutcome
 
 ONSETS = list(spiking.SPIKES)

@@ -4,7 +4,7 @@ import numpy as np
 
 from s2ijax.config.schema import update
 from s2ijax.config.settings import Settings
-from s2ijax.data.cohort import Cohort, Subject, Windows
+from s2ijax.datasets.cohort import Cohort, Subject, Windows
 
 CHANNELS, CONTACTS, N_TIMES = ("T3", "T4", "Cz"), ("R1", "R2", "L1"), 65
 SPIKE = np.exp(-(((np.arange(N_TIMES) - 32) / 4) ** 2))

@@ -9,9 +9,9 @@ from scipy.special import expit
 from s2ijax.config.data import SCALP_CHANNELS
 from s2ijax.config.schema import update
 from s2ijax.config.settings import Settings
+from s2ijax.detector.model import Calibration, Detector
+from s2ijax.detector.scan import Scan
 from s2ijax.methods.base import Method, Prediction
-from s2ijax.scanning.detector import Calibration, Detector
-from s2ijax.scanning.scan import Scan
 
 SPIKES = {4.0: "left", 9.015: "right", 14.51: "left", 21.305: "right", 26.0: "right"}
 LEFT, RIGHT = SCALP_CHANNELS.index("T3"), SCALP_CHANNELS.index("T4")

@@ -15,13 +15,14 @@ from s2ijax.config.settings import Settings
 ROOT = Path(__file__).parent.parent
 PACKAGE = ROOT / "s2ijax"
 LAYERS = [
-    *("errors", "files", "parallel", "config", "data.cohort", "data.io", "data.preprocessing"),
-    *("data.simulation", "data.planting", "data.assembly", "data.marked", "features", "models"),
-    *("training", "methods", "scanning", "evaluation", "report", "experiments", "papers", "cli"),
+    *("errors", "files", "parallel", "config", "datasets.cohort", "io", "preprocessing"),
+    *("simulation", "datasets", "models", "training", "methods", "detector", "evaluation"),
+    *("report", "review", "experiments", "papers", "cli"),
 ]
 PAPERS = ("clustering", "focus", "glace")
 READERS = (
-    *("config", "data", "papers.clustering.dataset", "papers.clustering.participants"),
+    *("config", "io", "preprocessing", "simulation", "datasets"),
+    *("papers.clustering.dataset", "papers.clustering.participants"),
     *("papers.focus.dataset", "papers.focus.bern_bonn", "papers.focus.labelled_contacts"),
 )
 
@@ -69,10 +70,7 @@ def test_networks_import_only_layers(part):
 
 def test_every_module_is_in_a_layer():
     placed = {path for layer in LAYERS for path in sources(layer)}
-    assert set(PACKAGE.rglob("*.py")) - placed == {
-        PACKAGE / "__init__.py",
-        PACKAGE / "data" / "__init__.py",
-    }
+    assert set(PACKAGE.rglob("*.py")) - placed == {PACKAGE / "__init__.py"}
 
 
 def test_no_folder_is_a_heap():

@@ -196,7 +196,7 @@ def test_the_example_is_a_readable_recording_that_is_never_overwritten(capsys, t
 
 def test_help_and_inspect_do_not_wait_for_jax():
     program = (
-        "import sys, s2ijax.cli, s2ijax.data.assembly.inspect; s2ijax.cli.execute(['--help']);"
+        "import sys, s2ijax.cli, s2ijax.datasets.inspect; s2ijax.cli.execute(['--help']);"
         "assert 'jax' not in sys.modules"
     )
     done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)

@@ -15,7 +15,7 @@ import pytest
 
 import s2ijax
 from s2ijax.cli import execute
-from s2ijax.data.cohort import Subject, Windows
+from s2ijax.datasets.cohort import Subject, Windows
 from s2ijax.files import read_arrays, read_json, read_tsv
 from s2ijax.training.loop import Trainer
 

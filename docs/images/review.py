@@ -11,8 +11,8 @@ from pathlib import Path
 from PIL import Image
 from playwright.sync_api import sync_playwright
 
-from s2ijax.data.planting.example import write_example
 from s2ijax.experiments.detect import detect_files
+from s2ijax.simulation.planting.example import write_example
 
 LAPTOP = {"width": 1366, "height": 680}
 

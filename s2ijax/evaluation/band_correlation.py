@@ -9,7 +9,7 @@ from scipy import fft, signal
 
 from s2ijax.evaluation.metrics import mapping_r
 from s2ijax.evaluation.statistics import mean_interval
-from s2ijax.features.band_power import BANDS
+from s2ijax.preprocessing.band_power import BANDS
 
 Ieeg = Float[np.ndarray, "segments contacts time"]
 RANGES = ("broadband", *BANDS)

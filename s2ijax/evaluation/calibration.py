@@ -8,10 +8,10 @@ from scipy.optimize import minimize
 from scipy.special import expit
 
 from s2ijax.config.detect import Detect
+from s2ijax.detector.model import Calibration
+from s2ijax.detector.windows import log_odds
 from s2ijax.evaluation.event_metrics import ScanOutcome, subject_outcomes
 from s2ijax.evaluation.results import Evaluation
-from s2ijax.scanning.detector import Calibration
-from s2ijax.scanning.windows import log_odds
 
 logger = logging.getLogger(__name__)
 

@@ -3,7 +3,7 @@
 import numpy as np
 from jaxtyping import Float
 
-from s2ijax.data.cohort import Cohort
+from s2ijax.datasets.cohort import Cohort
 from s2ijax.evaluation.metrics import Labels
 from s2ijax.methods.asae import similarity
 

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from s2ijax.config.sweep import Sweep
-from s2ijax.data.cohort import Subject
+from s2ijax.datasets.cohort import Subject
 from s2ijax.errors import InputError
 from s2ijax.evaluation import metrics
 from s2ijax.evaluation.protocols import Fold, can_train

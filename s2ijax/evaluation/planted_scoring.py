@@ -7,15 +7,15 @@ import numpy as np
 from sklearn.metrics import roc_auc_score
 
 from s2ijax.config.finder import ORIGINS, SFREQ
-from s2ijax.data.planting.backgrounds import Scalp
+from s2ijax.detector.finder import Finder
+from s2ijax.detector.learning.rehearsal import TOLERANCE, Rehearsal, rehearsals
+from s2ijax.detector.learning.verdict_fit import verdict_log_odds
+from s2ijax.detector.model import Calibration
 from s2ijax.errors import InputError
 from s2ijax.evaluation.calibration import fitted_calibration
 from s2ijax.evaluation.event_metrics import ScanOutcome
 from s2ijax.methods.arrays import generator
-from s2ijax.scanning.detector import Calibration
-from s2ijax.scanning.finder import Finder
-from s2ijax.scanning.learning.rehearsal import TOLERANCE, Rehearsal, rehearsals
-from s2ijax.scanning.learning.verdict_fit import verdict_log_odds
+from s2ijax.simulation.planting.backgrounds import Scalp
 
 _RATES = (1, 2, 5, 10, 20, 60)
 """The false detections an hour at which the report gives the sensitivity."""

@@ -10,7 +10,7 @@ from jaxtyping import Bool, Float
 
 from s2ijax.config.schema import update
 from s2ijax.config.settings import Settings
-from s2ijax.data.cohort import Subject, Windows
+from s2ijax.datasets.cohort import Subject, Windows
 from s2ijax.errors import InputError, suggest
 from s2ijax.methods.base import Job
 

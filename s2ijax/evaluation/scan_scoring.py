@@ -8,8 +8,10 @@ import numpy as np
 from tqdm import tqdm
 
 from s2ijax.config.settings import Settings
-from s2ijax.data.cohort import Signal, Subject
-from s2ijax.data.preprocessing.tiling import minutes
+from s2ijax.datasets.cohort import Signal, Subject
+from s2ijax.detector.finder import Finder
+from s2ijax.detector.learning.tuning import Lesson
+from s2ijax.detector.windows import Scanner, scannable
 from s2ijax.errors import InputError
 from s2ijax.evaluation.event_metrics import ScanOutcome, figures, match
 from s2ijax.evaluation.protocols import Fold
@@ -17,9 +19,7 @@ from s2ijax.evaluation.results import Evaluation
 from s2ijax.methods import get_method
 from s2ijax.methods.base import Method
 from s2ijax.parallel import in_order
-from s2ijax.scanning.finder import Finder
-from s2ijax.scanning.learning.tuning import Lesson
-from s2ijax.scanning.windows import Scanner, scannable
+from s2ijax.preprocessing.tiling import minutes
 
 logger = logging.getLogger(__name__)
 

@@ -6,18 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from s2ijax.data.cohort import Subject
+from s2ijax.datasets.cohort import Subject
 from s2ijax.errors import InputError
 from s2ijax.evaluation import metrics
 from s2ijax.evaluation.cohort_summary import illustrations
 from s2ijax.evaluation.protocols import Fold
 from s2ijax.evaluation.results import Evaluation
 from s2ijax.evaluation.statistics import no_correlation_test
-from s2ijax.features.mirror import contact_sides
 from s2ijax.methods import arrays as inputs
 from s2ijax.methods.asae.method import AsaeEnsemble
 from s2ijax.methods.base import Method, Prediction
 from s2ijax.parallel import in_order
+from s2ijax.preprocessing.mirror import contact_sides
 
 
 def predict(model: Method, subject: Subject) -> Prediction:

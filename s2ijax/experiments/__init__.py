@@ -18,7 +18,7 @@ from s2ijax.experiments.workdir import claim
 from s2ijax.files import read_json
 
 if TYPE_CHECKING:
-    from s2ijax.data.cohort import Cohort
+    from s2ijax.datasets.cohort import Cohort
 
 _COHORT = ("data", "simulator")
 _FILES = tuple(f"data.{key}" for key in ("path", "kind", "sfreq", "rename", "unit", "ieeg_unit"))

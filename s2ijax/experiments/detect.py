@@ -14,24 +14,24 @@ from tqdm import tqdm
 
 from s2ijax.config.data import RECORDING_KEYS
 from s2ijax.config.schema import changed
-from s2ijax.data.cohort import Signal
-from s2ijax.data.io.edf_writer import GAP, EdfWriter, Header, Mark, estimate_labels
-from s2ijax.data.io.open_file import Readable
-from s2ijax.data.preprocessing.tiling import gaps
+from s2ijax.datasets.cohort import Signal
+from s2ijax.detector.findings import Findings
+from s2ijax.detector.model import Detector, load_model
+from s2ijax.detector.scan import Scan, Sink
 from s2ijax.errors import InputError
 from s2ijax.experiments.archive.batch import scan_all
 from s2ijax.experiments.archive.folder import SIDECAR, TABLE, OutputFolder
-from s2ijax.experiments.archive.listing import ESTIMATE
 from s2ijax.experiments.archive.naming import Named
 from s2ijax.experiments.each_recording import check_keys
 from s2ijax.files import readable, write_json, write_tsv
-from s2ijax.report.scan.events_tsv import COLUMNS, LABEL, Detections
-from s2ijax.report.scan.index import PAGE, SUMMARY
-from s2ijax.report.scan.review import review_page
-from s2ijax.report.scan.summary import headline, summary
-from s2ijax.scanning.detector import Detector, load_model
-from s2ijax.scanning.findings import Findings
-from s2ijax.scanning.scan import Scan, Sink
+from s2ijax.io.archive import ESTIMATE
+from s2ijax.io.edf_writer import GAP, EdfWriter, Header, Mark, estimate_labels
+from s2ijax.io.open_file import Readable
+from s2ijax.preprocessing.tiling import gaps
+from s2ijax.report.findings.events_tsv import COLUMNS, LABEL, Detections
+from s2ijax.report.findings.summary import headline, summary
+from s2ijax.review.index import PAGE, SUMMARY
+from s2ijax.review.page import review_page
 
 if TYPE_CHECKING:
     import mne

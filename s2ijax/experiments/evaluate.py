@@ -14,9 +14,10 @@ from tqdm import tqdm
 from s2ijax.config.data import RECORDING_KEYS
 from s2ijax.config.schema import flatten, update, walk
 from s2ijax.config.settings import Settings
-from s2ijax.data.marked.digest import is_among
-from s2ijax.data.marked.recordings import MarkedCohort, read_marked
-from s2ijax.data.marked.reported import Reported, read_reported
+from s2ijax.datasets.marked.digest import is_among
+from s2ijax.datasets.marked.recordings import MarkedCohort, read_marked
+from s2ijax.datasets.marked.reported import Reported, read_reported
+from s2ijax.detector.model import Detector
 from s2ijax.errors import InputError
 from s2ijax.evaluation.marked.outcome import MarkedOutcome, reported_by
 from s2ijax.evaluation.marked.scans import Mistakes, reading_notes, scan_marked
@@ -27,7 +28,6 @@ from s2ijax.experiments.workdir import Workdir, claim
 from s2ijax.files import plain, write_arrays, write_json
 from s2ijax.report.marked.evaluation import evaluation_page
 from s2ijax.report.page import write_page
-from s2ijax.scanning.detector import Detector
 
 logger = logging.getLogger(__name__)
 

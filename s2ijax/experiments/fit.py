@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from s2ijax.config.loading import Config, to_settings
 from s2ijax.config.schema import update
-from s2ijax.data.cohort import Cohort
+from s2ijax.datasets.cohort import Cohort
 from s2ijax.errors import InputError, suggest
 from s2ijax.evaluation.protocols import can_train
 from s2ijax.experiments import describing

@@ -9,8 +9,8 @@ from typing import Any
 from tqdm.auto import tqdm
 
 from s2ijax.config.settings import Settings
-from s2ijax.data.assembly.load import cohort_kind, paired_recordings
-from s2ijax.data.assembly.unlabelled import (
+from s2ijax.datasets.load import cohort_kind, paired_recordings
+from s2ijax.datasets.unlabelled import (
     SplitSubject,
     as_segments,
     as_trials,

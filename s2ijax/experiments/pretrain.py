@@ -7,7 +7,9 @@ import matplotlib.figure
 
 from s2ijax.config.schema import update
 from s2ijax.config.settings import Settings
-from s2ijax.data.planting import people
+from s2ijax.detector.finder import finder_data
+from s2ijax.detector.learning.pretraining import pretrained
+from s2ijax.detector.model import FINDER, Calibration, Detector, save_detector
 from s2ijax.evaluation.planted_scoring import calibrated
 from s2ijax.evaluation.training_history import load_networks, store_networks
 from s2ijax.experiments.workdir import Workdir
@@ -15,9 +17,7 @@ from s2ijax.files import read_json, write_json
 from s2ijax.report import style
 from s2ijax.report.page import Figure, Page, PageSection, write_page
 from s2ijax.report.table import Table
-from s2ijax.scanning.detector import FINDER, Calibration, Detector, save_detector
-from s2ijax.scanning.finder import finder_data
-from s2ijax.scanning.learning.pretraining import pretrained
+from s2ijax.simulation.planting import people
 
 PROTOCOL = "held_out"
 _SEPARATION = 0.27

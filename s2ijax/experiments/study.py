@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from s2ijax.config.settings import Settings
-from s2ijax.data.cohort import Cohort
+from s2ijax.datasets.cohort import Cohort
 from s2ijax.errors import InputError
 from s2ijax.evaluation import results
 from s2ijax.evaluation.cohort_summary import describe

@@ -10,7 +10,7 @@ from s2ijax import experiments
 from s2ijax.config.loading import Config, to_settings
 from s2ijax.config.schema import changed, update
 from s2ijax.config.settings import METHOD_SECTIONS, Settings
-from s2ijax.data.cohort import Cohort
+from s2ijax.datasets.cohort import Cohort
 from s2ijax.errors import InputError
 from s2ijax.evaluation import nested_cv, results
 from s2ijax.evaluation.nested_cv import PROTOCOL, FoldScores, NestedFold

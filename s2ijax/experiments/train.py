@@ -7,7 +7,12 @@ from pathlib import Path
 
 from s2ijax.config.schema import changed
 from s2ijax.config.settings import Settings, resolve
-from s2ijax.data.cohort import Subject
+from s2ijax.datasets.cohort import Subject
+from s2ijax.detector.finder import Finder
+from s2ijax.detector.learning import paired
+from s2ijax.detector.learning.drift import without_drift
+from s2ijax.detector.learning.tuning import tuned
+from s2ijax.detector.model import Calibration, Detector, load_model, save_detector
 from s2ijax.errors import InputError
 from s2ijax.evaluation import results
 from s2ijax.evaluation.calibration import calibrate
@@ -24,11 +29,6 @@ from s2ijax.report.event_scores import event_answer, event_blocks
 from s2ijax.report.learning_curves import learning_curves
 from s2ijax.report.page import Page, PageSection, write_page
 from s2ijax.report.scores import Scores, subjects_figure, summary_table
-from s2ijax.scanning.detector import Calibration, Detector, load_model, save_detector
-from s2ijax.scanning.finder import Finder
-from s2ijax.scanning.learning import paired
-from s2ijax.scanning.learning.drift import without_drift
-from s2ijax.scanning.learning.tuning import tuned
 
 logger = logging.getLogger(__name__)
 

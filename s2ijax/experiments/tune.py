@@ -14,9 +14,13 @@ from tqdm import tqdm
 
 from s2ijax.config.schema import changed
 from s2ijax.config.settings import Settings
-from s2ijax.data.marked.digest import is_among
-from s2ijax.data.marked.recordings import MarkedCohort, MarkedRecording, read_marked
-from s2ijax.data.marked.reported import Reported
+from s2ijax.datasets.marked.digest import is_among
+from s2ijax.datasets.marked.recordings import MarkedCohort, MarkedRecording, read_marked
+from s2ijax.datasets.marked.reported import Reported
+from s2ijax.detector.learning.drift import without_drift
+from s2ijax.detector.learning.lessons import lesson_of
+from s2ijax.detector.learning.tuning import Lesson, tuned
+from s2ijax.detector.model import Detector, load_model, save_detector
 from s2ijax.errors import InputError
 from s2ijax.evaluation.marked import folds
 from s2ijax.evaluation.marked.comparison import HeldOut, compare, no_freer_than, site_threshold
@@ -31,10 +35,6 @@ from s2ijax.files import read_arrays, write_arrays, write_json
 from s2ijax.methods.arrays import generator
 from s2ijax.report.marked.tuning import tuning_page
 from s2ijax.report.page import write_page
-from s2ijax.scanning.detector import Detector, load_model, save_detector
-from s2ijax.scanning.learning.drift import without_drift
-from s2ijax.scanning.learning.lessons import lesson_of
-from s2ijax.scanning.learning.tuning import Lesson, tuned
 
 logger = logging.getLogger(__name__)
 

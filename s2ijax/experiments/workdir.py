@@ -24,7 +24,7 @@ from s2ijax.errors import InputError
 from s2ijax.files import plain, read_json, write_json
 
 if TYPE_CHECKING:
-    from s2ijax.data.cohort import Cohort
+    from s2ijax.datasets.cohort import Cohort
     from s2ijax.training.loop import Trainer
 
 logger = logging.getLogger(__name__)
@@ -55,7 +55,7 @@ class Workdir:
 
     def cohort(self, check: "Callable[[Cohort], object] | None" = None) -> "Cohort":
         """Load the run's trials and, unless `check` refuses them, bind the workdir to them."""
-        from s2ijax.data.assembly.load import read_cohort
+        from s2ijax.datasets.load import read_cohort
         from s2ijax.training import processes
 
         with processes.together():

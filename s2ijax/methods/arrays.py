@@ -11,7 +11,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 from scipy.special import ndtri
 
-from s2ijax.data.cohort import Subject, Windows
+from s2ijax.datasets.cohort import Subject, Windows
 from s2ijax.methods.base import Job
 
 CLIP = 30.0

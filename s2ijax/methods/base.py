@@ -9,7 +9,7 @@ import numpy as np
 from jaxtyping import Float
 
 from s2ijax.config.settings import Settings
-from s2ijax.data.cohort import Subject, Windows
+from s2ijax.datasets.cohort import Subject, Windows
 from s2ijax.training.loop import Member, Trainer
 from s2ijax.training.task import Task
 

@@ -8,9 +8,9 @@ import numpy as np
 from flax import struct
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
-from s2ijax.data.cohort import Subject
-from s2ijax.features.signatures import signatures
+from s2ijax.datasets.cohort import Subject
 from s2ijax.methods import arrays
+from s2ijax.methods.features.signatures import signatures
 from s2ijax.training.task import Rows
 
 GAIN_SPREAD = 0.25

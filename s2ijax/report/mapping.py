@@ -10,8 +10,8 @@ import numpy as np
 
 from s2ijax.evaluation.band_correlation import RANGES
 from s2ijax.evaluation.statistics import Interval
-from s2ijax.features.band_power import BANDS
 from s2ijax.files import read_arrays, read_json
+from s2ijax.preprocessing.band_power import BANDS
 from s2ijax.report import style
 from s2ijax.report.page import Figure, Page, PageSection
 from s2ijax.report.table import Table, number

@@ -7,7 +7,7 @@ from scipy.special import expit
 from sklearn.linear_model import LogisticRegression
 
 from s2ijax.config.detect import Detect
-from s2ijax.data.cohort import Recording, Subject
+from s2ijax.datasets.cohort import Recording, Subject
 from s2ijax.evaluation.calibration import calibrate, platt
 from s2ijax.evaluation.event_metrics import ScanOutcome, figures, match
 from s2ijax.evaluation.results import Evaluation

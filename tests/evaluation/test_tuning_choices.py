@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from marking import outcome, recording
 
-from s2ijax.data.marked.truth import common, seconds
+from s2ijax.datasets.marked.truth import common, seconds
 from s2ijax.evaluation.marked import folds
 from s2ijax.evaluation.marked.comparison import HeldOut, compare, no_freer_than, site_threshold
 

@@ -13,14 +13,14 @@ import spiking
 
 from s2ijax import cli, methods
 from s2ijax.config.data import SCALP_CHANNELS
+from s2ijax.detector.findings import SetAside, Verdict
+from s2ijax.detector.model import load_model, save_detector
+from s2ijax.detector.scan import Scan
 from s2ijax.errors import InputError
 from s2ijax.experiments.detect import detect
 from s2ijax.experiments.detect import scan as scan_recording
 from s2ijax.files import read_json, read_tsv
-from s2ijax.report.scan.summary import headline
-from s2ijax.scanning.detector import load_model, save_detector
-from s2ijax.scanning.findings import SetAside, Verdict
-from s2ijax.scanning.scan import Scan
+from s2ijax.report.findings.summary import headline
 
 ONSETS = list(spiking.SPIKES)
 

@@ -4,7 +4,7 @@ import pytest
 
 import s2ijax
 from s2ijax.config.finder import ELECTRODES
-from s2ijax.data.planting import backgrounds
+from s2ijax.simulation.planting import backgrounds
 
 TINY = {
     "experiment": "pretrain",

@@ -10,7 +10,7 @@ from sklearn.metrics import roc_auc_score
 
 import s2ijax
 from s2ijax import methods
-from s2ijax.data.cohort import Windows
+from s2ijax.datasets.cohort import Windows
 from s2ijax.evaluation import results
 from s2ijax.experiments import study
 from s2ijax.files import read_tsv

@@ -10,13 +10,13 @@ import spiking
 import s2ijax
 from s2ijax import methods
 from s2ijax.config.data import CONTACTS, SCALP_CHANNELS
-from s2ijax.data.cohort import Cohort, Recording, Subject
-from s2ijax.data.preprocessing.filtered_stream import cut_windows
+from s2ijax.datasets.cohort import Cohort, Recording, Subject
+from s2ijax.detector.model import load_model
 from s2ijax.errors import InputError
 from s2ijax.evaluation.protocols import held_out_groups
 from s2ijax.experiments.detect import detect
 from s2ijax.files import read_json
-from s2ijax.scanning.detector import load_model
+from s2ijax.preprocessing.filtered_stream import cut_windows
 
 
 def config(method, changes=None):

@@ -9,10 +9,10 @@ import pytest
 import spiking
 
 import s2ijax
+from s2ijax.detector.model import load_model, save_detector
 from s2ijax.errors import InputError
 from s2ijax.evaluation.marked.comparison import compare
 from s2ijax.experiments import tune
-from s2ijax.scanning.detector import load_model, save_detector
 
 
 @pytest.fixture(scope="module")

@@ -7,7 +7,7 @@ import pytest
 
 from s2ijax.config.schema import update
 from s2ijax.config.settings import Settings
-from s2ijax.data.assembly.load import read_cohort
+from s2ijax.datasets.load import read_cohort
 from s2ijax.errors import InputError
 from s2ijax.evaluation import metrics, protocols
 from s2ijax.methods import get_method

@@ -11,21 +11,21 @@ import pytest
 from jax.sharding import Mesh
 
 import s2ijax
+from s2ijax.detector.learning import material
+from s2ijax.detector.learning.repetition import Examples, RepetitionTask
+from s2ijax.detector.learning.task import FinderData, FinderTask
+from s2ijax.detector.learning.tuning import TuningTask
+from s2ijax.detector.legacy.repetition_network import Peers
+from s2ijax.detector.network import FinderNetwork
 from s2ijax.methods import get_method
 from s2ijax.methods.base import Job
-from s2ijax.models.finder import FinderNetwork
 from s2ijax.models.layers import Dense, PatchConv, ShortConv
-from s2ijax.models.repetition import Peers
 from s2ijax.papers.clustering.epochs import Epochs
 from s2ijax.papers.clustering.training import Embedder
 from s2ijax.papers.focus import training
 from s2ijax.papers.focus.features import Extracted
 from s2ijax.papers.focus.networks import Conv
 from s2ijax.papers.glace import transfer
-from s2ijax.scanning.learning import material
-from s2ijax.scanning.learning.repetition import Examples, RepetitionTask
-from s2ijax.scanning.learning.task import FinderData, FinderTask
-from s2ijax.scanning.learning.tuning import TuningTask
 from s2ijax.training import devices, loop
 from s2ijax.training.task import Rows, Task
 

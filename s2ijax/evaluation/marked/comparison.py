@@ -9,7 +9,7 @@ import numpy as np
 from jaxtyping import Float
 from scipy import stats
 
-from s2ijax.data.marked.truth import seconds
+from s2ijax.datasets.marked.truth import seconds
 from s2ijax.evaluation.marked.outcome import MarkedOutcome
 from s2ijax.evaluation.marked.scores import threshold_for
 

@@ -6,8 +6,8 @@ from typing import Literal
 
 import numpy as np
 
-from s2ijax.data.marked.recordings import MarkedRecording
-from s2ijax.data.marked.truth import Stretches, seconds, without
+from s2ijax.datasets.marked.recordings import MarkedRecording
+from s2ijax.datasets.marked.truth import Stretches, seconds, without
 
 GUARD_SECONDS = 2.0
 """The time on each side of a held-out stretch that is not learned from."""

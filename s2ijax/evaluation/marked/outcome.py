@@ -6,10 +6,10 @@ from typing import Self
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from s2ijax.data.marked.recordings import MarkedRecording
-from s2ijax.data.marked.reported import Reported
-from s2ijax.data.marked.truth import Stretches, inside, seconds
-from s2ijax.scanning.findings import Findings
+from s2ijax.datasets.marked.recordings import MarkedRecording
+from s2ijax.datasets.marked.reported import Reported
+from s2ijax.datasets.marked.truth import Stretches, inside, seconds
+from s2ijax.detector.findings import Findings
 
 
 def reported_by(findings: Findings) -> Reported:

@@ -6,14 +6,14 @@ from typing import Literal, NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-from s2ijax.data.cohort import Signal
-from s2ijax.data.marked.peaks import nearest_samples
-from s2ijax.data.marked.recordings import MarkedRecording
-from s2ijax.data.preprocessing.filtered_stream import cut_windows
+from s2ijax.datasets.cohort import Signal
+from s2ijax.datasets.marked.peaks import nearest_samples
+from s2ijax.datasets.marked.recordings import MarkedRecording
+from s2ijax.detector.findings import Findings
+from s2ijax.detector.model import Detector
+from s2ijax.detector.scan import Scan
 from s2ijax.evaluation.marked.outcome import MarkedOutcome
-from s2ijax.scanning.detector import Detector
-from s2ijax.scanning.findings import Findings
-from s2ijax.scanning.scan import Scan
+from s2ijax.preprocessing.filtered_stream import cut_windows
 
 TRACE_SECONDS = 2.0
 

@@ -11,13 +11,13 @@ from s2ijax.config.settings import Settings
 from s2ijax.errors import InputError
 from s2ijax.experiments.archive.derivative import derivative_name, start_derivative
 from s2ijax.experiments.archive.folder import OutputFolder
-from s2ijax.experiments.archive.listing import ESTIMATE, list_recordings
 from s2ijax.experiments.archive.naming import Named, named
 from s2ijax.experiments.archive.tasks import this_task
 from s2ijax.experiments.each_recording import Failures, make_folder
 from s2ijax.files import readable
-from s2ijax.report.scan import index
-from s2ijax.report.scan.summary import lasting
+from s2ijax.io.archive import ESTIMATE, list_recordings
+from s2ijax.report.findings.summary import lasting
+from s2ijax.review import index
 
 logger = logging.getLogger(__name__)
 

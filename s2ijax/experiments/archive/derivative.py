@@ -5,11 +5,11 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
-from s2ijax.data.io.bids_sidecars import read_json
 from s2ijax.errors import InputError
 from s2ijax.experiments.archive.naming import Named
 from s2ijax.experiments.each_recording import stem_of
 from s2ijax.files import write_text
+from s2ijax.io.bids_sidecars import read_json
 
 _ENTITIES = ("sub", "ses", "task", "acq", "run")
 """Those that an events file may have."""

@@ -7,10 +7,10 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
-from s2ijax.data.io.bids_sidecars import inherited
-from s2ijax.experiments.archive.listing import Located
 from s2ijax.experiments.each_recording import stem_of
 from s2ijax.files import readable
+from s2ijax.io.archive import Located
+from s2ijax.io.bids_sidecars import inherited
 
 _SAMPLE_FILES = {".vhdr": (".eeg", ".dat", ".vmrk"), ".set": (".fdt",), ".lay": (".dat",)}
 """The further files of a format whose first file may be the same for two recordings."""

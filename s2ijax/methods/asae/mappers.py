@@ -15,12 +15,12 @@ from flax import struct
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray, Scalar
 
 from s2ijax.config.data import Data
-from s2ijax.data.cohort import Subject
-from s2ijax.features.mirror import mirrored_contacts, trial_mirror
+from s2ijax.datasets.cohort import Subject
 from s2ijax.methods import arrays
 from s2ijax.methods.base import Job
 from s2ijax.methods.transplant import Echoes
 from s2ijax.models.autoencoders import AsymmetricAutoencoder, SymmetricAutoencoder
+from s2ijax.preprocessing.mirror import mirrored_contacts, trial_mirror
 from s2ijax.training.loop import Trainer
 from s2ijax.training.task import FromScratch, Rows, Variables
 

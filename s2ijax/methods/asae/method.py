@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from jaxtyping import Float
 
-from s2ijax.data.cohort import Subject, Windows
+from s2ijax.datasets.cohort import Subject, Windows
 from s2ijax.methods import arrays
 from s2ijax.methods.asae import similarity
 from s2ijax.methods.asae.mappers import FittedMapper, estimate, fit_mappers

@@ -3,9 +3,9 @@
 import numpy as np
 from jaxtyping import Float
 
-from s2ijax.data.cohort import Windows
-from s2ijax.features.signatures import emphasised
+from s2ijax.datasets.cohort import Windows
 from s2ijax.methods import arrays
+from s2ijax.methods.features.signatures import emphasised
 
 
 def profile(scalp: Windows) -> dict[str, np.ndarray]:

@@ -11,7 +11,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, PRNGKeyArray, Scalar
 
 from s2ijax.config.baselines import AeSettings
-from s2ijax.data.cohort import Windows
+from s2ijax.datasets.cohort import Windows
 from s2ijax.methods import arrays
 from s2ijax.methods.base import Job, Method, Prediction, Predictor
 from s2ijax.methods.baselines.linear import flattener

@@ -10,7 +10,7 @@ from jaxtyping import Array, PRNGKeyArray, Scalar
 
 from s2ijax.config.baselines import EegnetSettings
 from s2ijax.config.settings import Settings
-from s2ijax.data.cohort import Windows
+from s2ijax.datasets.cohort import Windows
 from s2ijax.errors import InputError
 from s2ijax.methods import arrays
 from s2ijax.methods.base import Job, Method, Prediction, Predictor

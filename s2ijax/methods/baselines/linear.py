@@ -10,7 +10,7 @@ from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.linear_model import ridge_regression
 
 from s2ijax.config.baselines import LinearSettings
-from s2ijax.data.cohort import Subject, Windows
+from s2ijax.datasets.cohort import Subject, Windows
 from s2ijax.methods import arrays
 from s2ijax.methods.base import Job, Method, Prediction, Predictor
 from s2ijax.methods.baselines.mirroring import mirror_image, mirrors

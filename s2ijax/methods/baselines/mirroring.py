@@ -6,10 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from s2ijax.config.data import Data
-from s2ijax.data.cohort import Subject
-from s2ijax.features.mirror import can_mirror, mirrored_contacts, trial_mirror
+from s2ijax.datasets.cohort import Subject
 from s2ijax.methods import arrays
 from s2ijax.methods.base import Job
+from s2ijax.preprocessing.mirror import can_mirror, mirrored_contacts, trial_mirror
 
 Split = tuple[np.ndarray, np.ndarray]
 """The rows that train, and those that validate."""

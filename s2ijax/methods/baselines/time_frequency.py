@@ -10,9 +10,8 @@ from scipy.special import expit
 from sklearn.linear_model import LogisticRegression
 
 from s2ijax.config.settings import Settings
-from s2ijax.data.cohort import Subject, Windows
+from s2ijax.datasets.cohort import Subject, Windows
 from s2ijax.errors import InputError
-from s2ijax.features.spectrogram import spectrogram
 from s2ijax.methods import arrays
 from s2ijax.methods.base import Job, Method, Prediction, Predictor
 from s2ijax.methods.baselines.mirroring import mirror_image, mirrors
@@ -24,6 +23,7 @@ from s2ijax.methods.baselines.penalty import (
     inner_splits,
     l2,
 )
+from s2ijax.methods.features.spectrogram import spectrogram
 from s2ijax.training.loop import Trainer
 
 Features = Float[np.ndarray, "trials features"]

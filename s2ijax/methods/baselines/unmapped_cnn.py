@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Self
 
-from s2ijax.data.cohort import Windows
+from s2ijax.datasets.cohort import Windows
 from s2ijax.methods import arrays
 from s2ijax.methods.base import Job, Method, Prediction, Predictor
 from s2ijax.methods.baselines.mirroring import labelled_trials

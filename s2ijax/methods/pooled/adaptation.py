@@ -11,12 +11,12 @@ from jaxtyping import Array, Float, Int
 from scipy.special import expit
 
 from s2ijax.config.settings import Settings
-from s2ijax.data.cohort import Windows
-from s2ijax.features import matched_filter
-from s2ijax.features.matched_filter import Background, Spectra
-from s2ijax.features.source_filter import Reading, SourceFilter
+from s2ijax.datasets.cohort import Windows
 from s2ijax.methods import arrays
 from s2ijax.methods.base import OptionalEstimate, Prediction, Predictor
+from s2ijax.methods.features import matched_filter
+from s2ijax.methods.features.matched_filter import Background, Spectra
+from s2ijax.methods.features.source_filter import Reading, SourceFilter
 from s2ijax.methods.pooled.estimate import Estimator, Trials, top_frequency
 from s2ijax.methods.pooled.task import network
 from s2ijax.models.pooled import PooledNetwork

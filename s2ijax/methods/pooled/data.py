@@ -5,13 +5,13 @@ import dataclasses
 import jax
 import numpy as np
 
-from s2ijax.data.cohort import Subject
+from s2ijax.datasets.cohort import Subject
 from s2ijax.errors import InputError
-from s2ijax.features.mirror import mirror_matrix, mirrored_contacts
 from s2ijax.methods import arrays
 from s2ijax.methods.base import Job
 from s2ijax.methods.pooled.task import Material, PooledTask
 from s2ijax.methods.transplant import Donors, Library, subject_library
+from s2ijax.preprocessing.mirror import mirror_matrix, mirrored_contacts
 from s2ijax.training.task import Rows
 
 SLIDE = 16

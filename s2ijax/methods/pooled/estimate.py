@@ -9,12 +9,17 @@ from jaxtyping import Float, Int
 from scipy import special
 
 from s2ijax.config.settings import Settings
-from s2ijax.data.cohort import Subject
-from s2ijax.features.mirror import contact_sides
-from s2ijax.features.source_filter import Reading, SourceFilter
-from s2ijax.features.source_prior import SourcePrior, TrainingSource, find_sources, fit_prior
+from s2ijax.datasets.cohort import Subject
 from s2ijax.methods import arrays
 from s2ijax.methods.base import COVERAGE
+from s2ijax.methods.features.source_filter import Reading, SourceFilter
+from s2ijax.methods.features.source_prior import (
+    SourcePrior,
+    TrainingSource,
+    find_sources,
+    fit_prior,
+)
+from s2ijax.preprocessing.mirror import contact_sides
 
 EXPLAINED = 0.25
 """The share of a discharge's energy at the contacts that the scalp is taken to reveal."""

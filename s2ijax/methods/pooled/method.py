@@ -5,7 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from s2ijax.data.cohort import Windows
+from s2ijax.datasets.cohort import Windows
 from s2ijax.methods import arrays
 from s2ijax.methods.base import Job, Method, OptionalEstimate, Predictor
 from s2ijax.methods.pooled.adaptation import Person

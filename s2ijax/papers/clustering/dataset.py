@@ -11,15 +11,15 @@ from jaxtyping import Float, Int
 
 from s2ijax.config.clustering import LEAST_PEOPLE, Clustering
 from s2ijax.config.data import SCALP_CHANNELS, Data
-from s2ijax.data.assembly.load import cohort_kind
-from s2ijax.data.io.bids_sidecars import with_channels
-from s2ijax.data.io.open_file import open_source, raw_source
-from s2ijax.data.io.raw_source import Source
-from s2ijax.data.preprocessing import channel_names
-from s2ijax.data.preprocessing.montage import open_signal, warn
-from s2ijax.data.simulation import sources as patient
+from s2ijax.datasets.load import cohort_kind
 from s2ijax.errors import InputError
+from s2ijax.io.bids_sidecars import with_channels
+from s2ijax.io.open_file import open_source, raw_source
+from s2ijax.io.raw_source import Source
 from s2ijax.papers.clustering.participants import find_participants
+from s2ijax.preprocessing import channel_names
+from s2ijax.preprocessing.montage import open_signal, warn
+from s2ijax.simulation import sources as patient
 
 ALL = "all"
 _BLOCK_SECONDS = 30.0

@@ -7,9 +7,9 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 
 from s2ijax.errors import InputError
-from s2ijax.features.band_power import log_band_powers
 from s2ijax.papers.clustering.dataset import People
 from s2ijax.papers.clustering.scaling import SCALINGS
+from s2ijax.preprocessing.band_power import log_band_powers
 
 _LEAST_EPOCHS = 3
 """Two of them do not overlap, which gives a person's codes a spread."""

@@ -6,8 +6,8 @@ from collections import defaultdict
 from pathlib import Path
 
 from s2ijax.config.clustering import Clustering
-from s2ijax.data.io import edf, emotiv, tables
 from s2ijax.errors import InputError
+from s2ijax.io import edf, emotiv, tables
 
 _RECORDINGS = (*edf.SUFFIXES, ".vhdr", ".set", ".fif", ".fif.gz", ".lay", ".eeg")
 _SKIPPED = ("derivatives", "sourcedata", "ieeg", "meg")

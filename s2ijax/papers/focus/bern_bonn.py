@@ -14,9 +14,9 @@ from typing import IO, Any, NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-from s2ijax.data.preprocessing.montage import warn
 from s2ijax.errors import InputError
 from s2ijax.papers.focus.dataset import FocalSet, is_flat
+from s2ijax.preprocessing.montage import warn
 
 _MAX_BYTES = 16 * 2**20
 """The largest file that is read: sixty times the size of one from Bern-Barcelona."""

@@ -7,7 +7,7 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 
 from s2ijax.config.data import CONTACTS
-from s2ijax.data.simulation.sources import N_SCALP, SFREQ, draw_patient, record
+from s2ijax.simulation.sources import N_SCALP, SFREQ, draw_patient, record
 
 _SIMULATED_CONTACTS = 2
 """On each side: those where the discharges are largest, and their mirror images."""

@@ -9,9 +9,7 @@ import numpy as np
 
 from s2ijax.config.focus import BASELINE, MODELS
 from s2ijax.config.settings import Settings
-from s2ijax.data.assembly.load import cohort_kind
-from s2ijax.data.io import tables
-from s2ijax.data.preprocessing.montage import warn
+from s2ijax.datasets.load import cohort_kind
 from s2ijax.errors import InputError, suggest
 from s2ijax.evaluation.group_kfold import RowFold, kfold
 from s2ijax.evaluation.metrics import classification_metrics
@@ -19,6 +17,7 @@ from s2ijax.evaluation.results import FRACTIONS, write_predictions
 from s2ijax.evaluation.statistics import defined
 from s2ijax.experiments.workdir import Workdir
 from s2ijax.files import read_json, write_arrays, write_json, write_tsv
+from s2ijax.io import tables
 from s2ijax.methods.model_folder import save_model
 from s2ijax.papers.focus import training as methods
 from s2ijax.papers.focus.bern_bonn import read_published
@@ -27,6 +26,7 @@ from s2ijax.papers.focus.features import Extracted, bands, dropped_bands, extrac
 from s2ijax.papers.focus.image import fit_scales
 from s2ijax.papers.focus.labelled_contacts import read_labelled
 from s2ijax.papers.focus.report import focus_page, scores_table
+from s2ijax.preprocessing.montage import warn
 from s2ijax.report.page import write_page
 from s2ijax.training.loop import Fitted
 

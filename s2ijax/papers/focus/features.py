@@ -13,9 +13,9 @@ from tqdm.auto import tqdm
 
 from s2ijax.config.focus import Features
 from s2ijax.errors import InputError
-from s2ijax.features.band_power import log_band_powers
 from s2ijax.files import read_arrays, write_arrays
 from s2ijax.papers.focus import entropy
+from s2ijax.preprocessing.band_power import log_band_powers
 
 logger = logging.getLogger(__name__)
 

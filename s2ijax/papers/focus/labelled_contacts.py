@@ -9,12 +9,12 @@ from jaxtyping import Float, Int
 
 from s2ijax.config.data import KINDS, Data
 from s2ijax.config.focus import FocusSettings
-from s2ijax.data.assembly.bids import stated_kind
-from s2ijax.data.io.tables import Row, read_table
-from s2ijax.data.preprocessing.filtered_stream import Stream
-from s2ijax.data.preprocessing.montage import open_signal, warn
+from s2ijax.datasets.bids import stated_kind
 from s2ijax.errors import InputError
+from s2ijax.io.tables import Row, read_table
 from s2ijax.papers.focus.dataset import FocalSet, is_flat
+from s2ijax.preprocessing.filtered_stream import Stream
+from s2ijax.preprocessing.montage import open_signal, warn
 
 _COLUMNS = {
     "file": ("recording", "path", "ieeg"),

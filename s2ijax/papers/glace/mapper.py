@@ -13,7 +13,6 @@ from flax import struct
 from jaxtyping import Array, Float, PRNGKeyArray, Scalar
 
 from s2ijax.config.glace import Pretraining
-from s2ijax.features.mirror import mirror_matrix, mirrored_contacts
 from s2ijax.methods import arrays
 from s2ijax.methods.asae.mappers import (
     AsymmetricTask,
@@ -26,6 +25,7 @@ from s2ijax.methods.asae.mappers import (
 from s2ijax.methods.base import Job
 from s2ijax.models.autoencoders import SymmetricAutoencoder
 from s2ijax.papers.glace.sequences import split_chains
+from s2ijax.preprocessing.mirror import mirror_matrix, mirrored_contacts
 from s2ijax.training.loop import Fitted, Trainer
 from s2ijax.training.task import FromScratch, Rows, Task, Variables, pad_rows
 

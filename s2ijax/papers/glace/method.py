@@ -9,7 +9,7 @@ import jax
 import numpy as np
 from jaxtyping import Float
 
-from s2ijax.data.cohort import Windows
+from s2ijax.datasets.cohort import Windows
 from s2ijax.methods import arrays
 from s2ijax.methods.asae.mappers import estimate
 from s2ijax.methods.base import Job, Method, Prediction, Predictor

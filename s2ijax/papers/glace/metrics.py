@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from s2ijax.data.cohort import Cohort
+from s2ijax.datasets.cohort import Cohort
 from s2ijax.evaluation.metrics import mapping_r
 from s2ijax.evaluation.protocols import Fold
 from s2ijax.evaluation.statistics import mean_interval

@@ -10,8 +10,6 @@ from flax import struct, traverse_util
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from s2ijax.config.settings import Settings
-from s2ijax.data.preprocessing.channel_names import electrode, is_electrode
-from s2ijax.data.preprocessing.interpolation import spline_weights
 from s2ijax.methods import arrays
 from s2ijax.methods.asae.mappers import Pairs, apply_stages, stack_pairs
 from s2ijax.methods.base import Job
@@ -22,6 +20,8 @@ from s2ijax.papers.glace.mapper import contact_error
 from s2ijax.papers.glace.method import Glace
 from s2ijax.papers.glace.networks import TrialLSTM, trial_vectors
 from s2ijax.papers.glace.sequences import split_chains
+from s2ijax.preprocessing.channel_names import electrode, is_electrode
+from s2ijax.preprocessing.interpolation import spline_weights
 from s2ijax.training.loop import Trainer
 from s2ijax.training.task import Variables
 

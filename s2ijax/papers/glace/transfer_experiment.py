@@ -7,8 +7,7 @@ from pathlib import Path
 
 from s2ijax.config.schema import update
 from s2ijax.config.settings import Settings
-from s2ijax.data.cohort import Cohort, Subject
-from s2ijax.data.preprocessing.channel_names import electrode
+from s2ijax.datasets.cohort import Cohort, Subject
 from s2ijax.errors import InputError
 from s2ijax.evaluation import results
 from s2ijax.evaluation.protocols import Fold, can_train, held_out_groups, within_subject
@@ -21,6 +20,7 @@ from s2ijax.papers.glace.method import Glace, fit_glace
 from s2ijax.papers.glace.model_folder import FIXED, load_glace, save_glace
 from s2ijax.papers.glace.sequences import warn_of_order
 from s2ijax.papers.glace.transfer import LAYERS, rewired, transfer
+from s2ijax.preprocessing.channel_names import electrode
 
 logger = logging.getLogger(__name__)
 

@@ -4,10 +4,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from s2ijax.errors import InputError
-from s2ijax.features.band_power import log_band_powers
 from s2ijax.papers.clustering.dataset import People, PersonExcerpt
 from s2ijax.papers.clustering.epochs import cut_epochs
 from s2ijax.papers.clustering.scaling import SCALINGS, copula, robust
+from s2ijax.preprocessing.band_power import log_band_powers
 
 
 @given(st.lists(st.integers(-50, 50), min_size=2, max_size=30))

@@ -1,1 +1,0 @@
-"""Files or the simulator -> recordings -> trials. NumPy and MNE only: no JAX."""

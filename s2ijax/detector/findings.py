@@ -1,0 +1,99 @@
+"""What a scan found in one recording. Times are seconds from the file's start, gaps included."""
+
+import dataclasses
+from typing import Literal
+
+import numpy as np
+from jaxtyping import Float, Int, Shaped
+
+from s2ijax.datasets.cohort import Signal
+from s2ijax.preprocessing.filtered_stream import Stream
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Candidates:
+    """Every peak of the detector's score, in time order. A threshold makes some of them events."""
+
+    onset: Float[np.ndarray, " candidates"]
+    score: Float[np.ndarray, " candidates"]
+    """The detector's log-odds, before calibration. It ranks those whose probabilities tie."""
+    probability: Float[np.ndarray, " candidates"]
+    side: Shaped[np.ndarray, " candidates"]
+    """left, right, both (a generalised or midline discharge) or n/a."""
+    electrode: Shaped[np.ndarray, " candidates"]
+    """Where the peak stands furthest from its surroundings, on an average reference."""
+    amplitude: Float[np.ndarray, " candidates"]
+    """How far it stands there, in µV. A surface-negative peak is negative."""
+    depth: Shaped[np.ndarray, " candidates"]
+    """deep, cortical, or n/a where the model cannot tell."""
+    focus: Int[np.ndarray, " candidates"]
+    """The `number` of its focus, or 0 if it has none."""
+
+    def __len__(self) -> int:
+        return len(self.onset)
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Focus:
+    """Detections that share a field and a waveform. They do not depend on `--threshold`."""
+
+    number: int
+    """From 1, the most convincing first."""
+    probability: float
+    """That it is real, given what recordings of this length without discharges show."""
+    count: int
+    """Its events at the model's threshold. It is 0 if its candidates only convince together."""
+    per_hour: float
+    side: str
+    electrode: str
+    amplitude: float
+    depth: str
+    average: Float[np.ndarray, "channels time"]
+    """The mean of its detections in µV, on the scanned channels, with the peak in the middle."""
+    noise: float
+    """The standard error of `average` in µV: what a mean of as many stretches of noise shows."""
+
+
+@dataclasses.dataclass(frozen=True)
+class SetAside:
+    """A stretch too noisy to judge."""
+
+    onset: float
+    duration: float
+    channel: str = ""
+    """The one channel that was replaced by its neighbours. Empty: nothing was detected here."""
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Verdict:
+    """Whether the recording holds discharges. It is a research finding, and not a diagnosis."""
+
+    probability: float
+    side: str
+    """Where the discharges are, if there are any: left, right, both or n/a."""
+    status: Literal["judged", "too short", "too noisy"]
+    """Unless it is `judged`, a low probability is no evidence that there are none."""
+    foci: tuple[Focus, ...]
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Findings:
+    """One recording's scan."""
+
+    candidates: Candidates
+    verdict: Verdict
+    set_aside: tuple[SetAside, ...]
+    minutes: float
+    """The time that was scanned. It leaves out gaps, and includes what was set aside."""
+    stream: Stream
+    """The scalp as it was opened: its channels, rate, band, start time, notes and source."""
+    signal: Signal
+    """The scanned spans of `stream`. Reading this does not decode the recording again."""
+    spread: Signal | None = None
+    """The half-width in µV of the estimate's 90% interval, if the model gives one."""
+
+    @property
+    def judged_minutes(self) -> float:
+        """The time in which a discharge could have been detected."""
+        lost = sum(stretch.duration for stretch in self.set_aside if not stretch.channel)
+        return max(self.minutes - lost / 60, 0.0)

@@ -1,0 +1,227 @@
+"""Tuning a finder on marked recordings.
+
+The user's own signal is shown with its marks, and with further copies of its mean discharge.
+Wherever the user has said nothing, the finder is held to the scores that it gave before: in
+unreviewed time, at other simulated discharges, and in simulated episodes. Taught their true labels
+instead, it grows bold on a few people's backgrounds, and makes false detections in everyone else's.
+"""
+
+import dataclasses
+import itertools
+from collections.abc import Iterator, Mapping, Sequence
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import optax
+from jaxtyping import Array, Float
+
+from s2ijax.config.finder import ORIGINS, SFREQ
+from s2ijax.config.tune import Tune
+from s2ijax.datasets.cohort import Signal, Spans
+from s2ijax.detector.deep_estimate import Transfer, fitted_transfer
+from s2ijax.detector.finder import Finder
+from s2ijax.detector.learning import material
+from s2ijax.detector.learning.material import EPISODE, PIECE, STEPS, UNKNOWN, Pieces
+from s2ijax.detector.learning.pretraining import imagined_pieces
+from s2ijax.detector.learning.task import (
+    FinderData,
+    FinderTask,
+    describe,
+    hard_negatives,
+    worst_negatives,
+)
+from s2ijax.detector.learning.templates import marked_foci
+from s2ijax.detector.network import STRIDE
+from s2ijax.methods.arrays import generator, stack_rows
+from s2ijax.preprocessing.tiling import spread
+from s2ijax.simulation.planting import backgrounds, episodes, fields
+from s2ijax.training.loop import Member, Trainer
+from s2ijax.training.task import Variables, pad_rows
+
+_REHEARSED = 0.25
+"""The share of the material that is wholly simulated."""
+_REJECTED_SECONDS = 0.2
+_HOLD = 0.1
+"""The weight of a change of score where nothing is known. That of a known label is 1."""
+_NEGLIGIBLE = -6.0
+"""Scores below this, well under those of any candidate, may change freely."""
+_BESIDE_PEAK = 5
+"""The steps on each side of a taught peak in which the score is not held."""
+
+Times = Float[np.ndarray, " events"]
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Lesson:
+    """What is known of one recording, or of a part of one. Times are in seconds."""
+
+    name: str
+    """Identifies it. Sets that share a name share the material made from it."""
+    signal: Signal
+    """As `finder_data` describes it. Only its spans are used."""
+    discharges: Times
+    """Their peaks."""
+    rejected: Times = dataclasses.field(default_factory=lambda: np.zeros(0))
+    """Detections that are known to be false."""
+    known: Spans | None = None
+    """The samples in which whatever is not marked is no discharge. None: all of them."""
+    contacts: Signal | None = None
+    """The foramen ovale slots on the same time line, if any was recorded."""
+
+
+class TuningTask(FinderTask):
+    """The finder's training, with a cost for changing a score where the label is unknown."""
+
+    def losses(self, variables: Variables, pieces: Pieces) -> dict[str, Array]:
+        losses = super().losses(variables, pieces)
+        now, before = (
+            describe(self.network, weights, pieces.views, pieces.covariance).score
+            for weights in (variables, self.start)
+        )
+        window = (1, 2 * _BESIDE_PEAK + 1)
+        beside = jax.lax.reduce_window(
+            pieces.label == 1, False, jax.lax.bitwise_or, window, (1, 1), "SAME"
+        )
+        change = optax.huber_loss(jnp.maximum(now, _NEGLIGIBLE), jnp.maximum(before, _NEGLIGIBLE))
+        # A discharge that was found must not sink beneath that floor unnoticed.
+        change += jax.nn.relu(_NEGLIGIBLE - now) * (before > _NEGLIGIBLE + 1)
+        held = jnp.sum(change * ((pieces.label == UNKNOWN) & ~beside), axis=1)
+        return {**losses, "change": held, "loss": losses["loss"] + _HOLD * held}
+
+
+def tuned(
+    finder: Finder, sets: Mapping[str, Sequence[Lesson]], recipe: Tune, trainer: Trainer, seed: int
+) -> dict[str, Finder]:
+    """One copy of `finder` for each named set of lessons. They train side by side.
+
+    Args:
+        finder: What to start from. Only its first network and its `transfer` change.
+        sets: The lessons of each copy, such as those of all people but one.
+        recipe: The amount of material, and the steps.
+        trainer: Runs and stores the training.
+        seed: Seeds the material and the batches.
+
+    Returns:
+        Each set's finder. It keeps the starting weights if no round validated better.
+    """
+    lessons = {lesson.name: lesson for each in sets.values() for lesson in each}
+    count = material.piece_count(recipe.hours)
+    each_lesson = max(round(count * (1 - _REHEARSED) / len(lessons)), 4)
+    rng = generator(seed, "rehearsal")
+    simulated = [backgrounds.simulated(rng, 2 * EPISODE) for _ in range(12)]
+    rehearsal = (
+        pieces._replace(label=np.full_like(pieces.label, UNKNOWN))
+        for pieces in imagined_pieces(rng, simulated)
+    )
+
+    def made(purpose: str, share: float) -> tuple[Pieces, list[np.ndarray]]:
+        parts = {"": material.collected(rehearsal, max(round(share * _REHEARSED * count), 2))}
+        for name, lesson in lessons.items():
+            source = _lesson_pieces(generator(seed, purpose, name), lesson)
+            parts[name] = material.collected(source, max(round(share * each_lesson), 2))
+        _, rows = stack_rows({name: part.label for name, part in parts.items()})
+        names = (["", *(lesson.name for lesson in each)] for each in sets.values())
+        whole = Pieces(*map(np.concatenate, zip(*parts.values(), strict=True)))
+        return whole, [np.concatenate([rows[name] for name in each]) for each in names]
+
+    (training, rows), (validation, checked) = (
+        made("training", 1),
+        made("validation", recipe.validation),
+    )
+    network, start = finder.network(recipe.precision), finder.weights["network"]
+    # A marked discharge is as much worth repeating as a false detection.
+    marked = np.flatnonzero((training.label == 1) & (training.targets[..., 1] == 0))
+    false = hard_negatives(network, start, training, max(len(training.label) // 3, 1))
+    hard = np.append(false, marked[spread(len(marked), len(false))])
+    hard_rows = [hard[np.isin(hard // STEPS, each)] for each in rows]
+    hard_rows = [
+        steps if len(steps) else each * STEPS for steps, each in zip(hard_rows, rows, strict=True)
+    ]
+    padded = zip(sets, pad_rows(rows), pad_rows(hard_rows), pad_rows(checked), strict=True)
+    members = [Member(name, TuningTask(recipe, network, start, *r), seed) for name, *r in padded]
+    fitted = trainer.fit("tune", members, FinderData(training, validation))
+    before, _ = worst_negatives(network, start, validation)
+    finders = {}
+    for name, member, unseen in zip(sets, fitted, checked, strict=True):
+        after, _ = worst_negatives(network, member.variables, validation)
+        known = unseen[np.isfinite(before[unseen])]
+        rise = float(np.mean(after[known] - before[known])) if len(known) else 0.0
+        transfer = _transfer(finder, sets[name], seed)
+        finders[name] = lowered(finder.having(network=member.variables, transfer=transfer), rise)
+    return finders
+
+
+def lowered(finder: Finder, rise: float) -> Finder:
+    """The finder with every score lower by `rise`. A fall is kept."""
+    variables = jax.tree.map(np.array, finder.weights["network"])
+    variables["params"]["heads"]["bias"][0] -= max(rise, 0.0)
+    return finder.having(network=variables)
+
+
+def _transfer(finder: Finder, lessons: Sequence[Lesson], seed: int) -> Transfer:
+    """The estimate's relation of scalp to contacts, fitted again if any deep focus was recorded."""
+    measured = [
+        focus.field
+        for lesson in lessons
+        if lesson.contacts
+        for focus in marked_foci(
+            generator(seed, lesson.name), lesson.discharges, lesson.signal, lesson.contacts
+        )
+        if ORIGINS[focus.origin] == ("deep", "right")
+    ]
+    return fitted_transfer(measured) if measured else finder.weights["transfer"]
+
+
+def _lesson_pieces(rng: np.random.Generator, lesson: Lesson) -> Iterator[Pieces]:
+    """Endless stretches of a lesson, more often where something is marked."""
+    foci = marked_foci(rng, lesson.discharges, lesson.signal, lesson.contacts)
+    spans = np.array(lesson.signal.spans)
+    marks = np.append(lesson.discharges, lesson.rejected) * SFREQ
+    marks = marks[np.searchsorted(spans.ravel(), marks, side="right") % 2 == 1]
+    ends = np.cumsum(spans[:, 1] - spans[:, 0])
+    for turn in itertools.count():
+        place = rng.integers(ends[-1])
+        span = np.searchsorted(ends, place, side="right")
+        middle = spans[span, 1] - (ends[span] - place)
+        if len(marks) and (turn % 2 or lesson.known is not None):
+            middle = int(rng.choice(marks))
+            span = np.searchsorted(spans[:, 0], middle, side="right") - 1
+        low, high = spans[span].tolist()
+        first = int(max(low, min(middle - rng.integers(EPISODE), high - EPISODE)))
+        values = lesson.signal.read(first, min(first + EPISODE, high))
+        length = values.shape[1]
+        label = _label(lesson, first, length)
+        # A short stretch is filled up with its own reflection, which teaches nothing.
+        values = np.pad(values, ((0, 0), (0, -length % PIECE)), "symmetric")
+        mirrored = rng.random() < 0.3
+        taken = np.flatnonzero(label == 1) * STRIDE
+        firing = [
+            (sample, focus)
+            for sample, focus in episodes.assorted_firing(rng, length, foci)[::2]
+            if np.all(np.abs(taken - sample) > SFREQ / 2)
+        ]
+        episode = episodes.overlaid(
+            rng, values[fields.MIRROR] if mirrored else values, firing, 0.5, False
+        )
+        pieces = material.pieces_of(episode, label=label)
+        for planted in episode.discharges:
+            if not any(np.array_equal(planted.field, f.field[: len(planted.field)]) for f in foci):
+                every_step = pieces.label.reshape(-1)
+                every_step[material.labelled_steps(every_step, planted.sample)[0]] = UNKNOWN
+        yield pieces
+
+
+def _label(lesson: Lesson, first: int, length: int) -> np.ndarray:
+    """What is known of each step from sample `first`, padded to whole pieces."""
+    sample = first + STRIDE * np.arange((length + -length % PIECE) // STRIDE)
+    free = sample < first + length
+    if lesson.known is not None:
+        rejected = np.abs(sample[:, None] / SFREQ - lesson.rejected) < _REJECTED_SECONDS
+        inside = np.searchsorted(np.ravel(lesson.known), sample, side="right") % 2 == 1
+        free &= inside | rejected.any(axis=1)
+    label = np.where(free, 0, UNKNOWN).astype(np.int8)
+    peaks = lesson.discharges * SFREQ - first
+    for peak in peaks[(peaks >= 0) & (peaks < length)]:
+        material.labelled_steps(label, peak)
+    return label

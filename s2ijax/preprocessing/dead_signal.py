@@ -1,0 +1,132 @@
+"""One pass over the stored samples, to find where they are not a signal at all."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+from jaxtyping import Bool
+
+from s2ijax.io.raw_source import Fetch, Source, stored_range
+
+Stretches = list[tuple[float, float]]
+"""Starts and stops, in seconds."""
+
+SHORTEST = 0.2
+"""A channel is dead if it stays still for this many seconds."""
+_CELL_SECONDS = 0.05
+_LEAST_CELL = 8
+_VALUES_AT_ONCE = 2**21
+_LARGEST = 1e20
+"""A larger number counts as infinite, which it would become in the float32 filters."""
+
+
+def survey(source: Source, picks: Sequence[int]) -> tuple[list[Stretches], list[Stretches]]:
+    """Find each channel's stretches of NaN, and those in which it is still.
+
+    A channel is still while it takes at most two values. That covers zeros, any constant, a flicker
+    of the last bit, and an amplifier at either rail.
+
+    Args:
+        source: The recording.
+        picks: Its channels to look at.
+
+    Returns:
+        For each pick, the stretches that hold NaN or infinity. Then the still ones, likewise.
+    """
+    holes: list[Stretches] = [[] for _ in picks]
+    still: list[Stretches] = [[] for _ in picks]
+    fetch = source.digital or source.fetch
+    for rate, rows in source.rows_by_rate(picks).items():
+        cell = max(_LEAST_CELL, round(_CELL_SECONDS * rate))
+        step = cell * max(1, _VALUES_AT_ONCE // len(rows) // cell)
+        for piece in source.pieces:
+            first, last = stored_range(piece, rate)
+            runs: dict[int, list[list[int]]] = {}
+            for start in range(first, last, step):
+                values = fetch([picks[row] for row in rows], start, min(last, start + step))
+                if not source.finite:
+                    for place, low, high in _runs(~(np.abs(values) < _LARGEST)):
+                        times = (piece.skipped + (start + edge) / rate for edge in (low, high))
+                        holes[rows[place]].append((next(times), next(times)))
+                for place, low, high in _runs(_still_cells(values, cell)):
+                    found = runs.setdefault(rows[place], [])
+                    # The swing from one rail to the other may take a cell.
+                    if found and start + low * cell - found[-1][1] <= cell:
+                        found[-1][1] = start + high * cell
+                    else:
+                        found.append([start + low * cell, start + high * cell])
+            for row, found in runs.items():
+                for low, high in found:
+                    if high - low + 2 * cell > SHORTEST * rate and high - low > cell:
+                        low, high = _exact(fetch, picks[row], low, high, cell, (first, last))
+                    if high - low >= max(SHORTEST * rate, 2 * cell):
+                        still[row].append((piece.skipped + low / rate, piece.skipped + high / rate))
+    return holes, still
+
+
+def _runs(flags: Bool[np.ndarray, "rows places"]) -> Iterable[tuple[int, int, int]]:
+    """The row, start and stop of each run of true values."""
+    for row in np.flatnonzero(flags.any(axis=1)).tolist():
+        edges = np.flatnonzero(np.diff(flags[row], prepend=False, append=False)).tolist()
+        yield from ((row, low, high) for low, high in zip(edges[::2], edges[1::2], strict=True))
+
+
+def _still_cells(values: np.ndarray, cell: int) -> Bool[np.ndarray, "channels cells"]:
+    count = values.shape[1] // cell
+    cells = values[:, : count * cell].reshape(len(values), count, cell)
+    # Of any three samples of a still cell two are equal, which rules out nearly all EEG cheaply.
+    first, middle, last = (np.ascontiguousarray(cells[..., i]) for i in (0, cell // 2, -1))
+    still = (first == middle) | (middle == last) | (first == last)
+    suspects = cells[still]
+    lowest, highest = suspects.min(axis=1, keepdims=True), suspects.max(axis=1, keepdims=True)
+    still[still] = ((suspects == lowest) | (suspects == highest)).all(axis=1)
+    return still
+
+
+def _exact(
+    fetch: Fetch, pick: int, start: int, stop: int, cell: int, limits: tuple[int, int]
+) -> tuple[int, int]:
+    """Move the edges of a run of still cells to its first and last still samples."""
+
+    def extent(outwards: np.ndarray) -> int:
+        levels, counts = np.unique(outwards[:cell], return_counts=True)
+        is_still = np.isin(outwards, levels[counts > 2])
+        return cell // 2 + [*is_still[cell // 2 :].tolist(), False].index(False)
+
+    before = fetch([pick], max(limits[0], start - cell), start + cell)[0, ::-1]
+    after = fetch([pick], stop - cell, min(limits[1], stop + cell))[0]
+    return start + cell - extent(before), stop - cell + extent(after)
+
+
+def united(stretches: Iterable[tuple[float, float]]) -> Stretches:
+    """The same time, in order and with no overlap."""
+    merged: Stretches = []
+    for start, stop in sorted(stretches):
+        if merged and start <= merged[-1][1]:
+            merged[-1] = merged[-1][0], max(stop, merged[-1][1])
+        else:
+            merged.append((start, stop))
+    return merged
+
+
+def crowded(channels: Iterable[Iterable[tuple[float, float]]], most: float) -> Stretches:
+    """The time that lies in the stretches of more than `most` channels."""
+    # A start sorts before a stop, so that a stretch of no length counts.
+    edges = sorted(
+        (time, is_stop)
+        for stretches in channels
+        for stretch in united(stretches)
+        for is_stop, time in enumerate(stretch)
+    )
+    found, count, since = [], 0, 0.0
+    for time, is_stop in edges:
+        if is_stop and count - 1 <= most < count:
+            found.append((since, time))
+        count += -1 if is_stop else 1
+        if not is_stop and count - 1 <= most < count:
+            since = time
+    return found
+
+
+def recorded_seconds(source: Source, stretches: Iterable[tuple[float, float]] = ()) -> float:
+    """How long the pieces last, without `stretches`."""
+    return sum(piece.stop - piece.start for piece in source.without(stretches).pieces)

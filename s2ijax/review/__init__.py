@@ -1,0 +1,1 @@
+"""Reading a scan: the page, its scripts and its server."""

@@ -33,6 +33,50 @@ class Candidates:
         return len(self.onset)
 
 
+Position = tuple[float, float, float]
+"""MNI millimetres: x to the right, y to the front, z upwards."""
+
+
+@dataclasses.dataclass(frozen=True)
+class SourceFit:
+    """Where a focus's average comes from, in a template head that is not the patient's own."""
+
+    position: Position
+    region: str
+    error: float
+    """The radius, in mm, around `position` that holds the source with a probability of 90%."""
+    rising: Position
+    """The fit halfway up the rising phase alone, before the discharge has spread."""
+    peak: Position
+    """The fit at the peak alone."""
+    moment: Position
+    """The equivalent dipole at the peak, in nA m along the same axes."""
+    goodness: float
+    """The share of the field's power that this dipole explains."""
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Intracranial:
+    """A focus's average as intracranial contacts would see it, in µV, on the same time line."""
+
+    contacts: tuple[str, ...]
+    mean: Float[np.ndarray, "contacts time"]
+    low: Float[np.ndarray, "contacts time"]
+    high: Float[np.ndarray, "contacts time"]
+    """With `low`, a 90% interval over the sources that fit the scalp."""
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Dismissed:
+    """Waves that look like discharges, and are no events because something else explains them."""
+
+    cause: Literal["heart", "machine", "electrode"]
+    reason: str
+    """The evidence, as a sentence."""
+    electrode: str
+    onset: Float[np.ndarray, " waves"]
+
+
 @dataclasses.dataclass(frozen=True, eq=False)
 class Focus:
     """Detections that share a field and a waveform. They do not depend on `--threshold`."""
@@ -52,6 +96,13 @@ class Focus:
     """The mean of its detections in µV, on the scanned channels, with the peak in the middle."""
     noise: float
     """The standard error of `average` in µV: what a mean of as many stretches of noise shows."""
+    ch_names: tuple[str, ...] = ()
+    """The rows of `average`."""
+    sfreq: float = 0.0
+    source: SourceFit | None = None
+    intracranial: Intracranial | None = None
+    seeded: bool = False
+    """Whether its template began from times that the user gave."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -91,6 +142,7 @@ class Findings:
     """The scanned spans of `stream`. Reading this does not decode the recording again."""
     spread: Signal | None = None
     """The half-width in µV of the estimate's 90% interval, if the model gives one."""
+    dismissed: tuple[Dismissed, ...] = ()
 
     @property
     def judged_minutes(self) -> float:

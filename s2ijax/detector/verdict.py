@@ -78,7 +78,8 @@ def judged(
             side = _leaning(heights[0], ch_names) if side == "both" else side
             rate = 60 * count / clean
             place = (side, str(electrode), float(amplitude), depth)
-            found.append(Focus(number, round(probability, 6), count, rate, *place, mean, noise))
+            average = (mean, noise, tuple(ch_names), signal.sfreq)
+            found.append(Focus(number, round(probability, 6), count, rate, *place, *average))
 
     best, side = float(expit(judge(np.zeros(0), np.zeros(0), clean))), "n/a"
     if ranked:

@@ -2,7 +2,9 @@
 
 from typing import Any
 
-from s2ijax.detector.findings import Findings, Focus, Verdict
+import numpy as np
+
+from s2ijax.detector.findings import Dismissed, Findings, Focus, Verdict
 from s2ijax.detector.model import Detector
 from s2ijax.report.findings.events_tsv import reading_notes, set_aside_rows
 
@@ -37,7 +39,8 @@ def summary(findings: Findings, detector: Detector) -> dict[str, Any]:
         "events": int((findings.candidates.probability >= threshold).sum()),
         "minutes": round(findings.minutes, 3),
         "judged_minutes": round(findings.judged_minutes, 3),
-        "foci": [_focus(focus, findings) for focus in verdict.foci],
+        "foci": [focus_summary(focus) for focus in verdict.foci],
+        "dismissed": [_dismissed(group) for group in findings.dismissed],
         "set_aside": _set_aside(findings),
         "notes": reading_notes(findings.stream),
         "model": {
@@ -76,8 +79,14 @@ def lasting(minutes: float) -> str:
     return f"{minutes:.0f} min" if minutes < 100 else f"{minutes / 60:.1f} h"
 
 
-def _focus(focus: Focus, findings: Findings) -> dict[str, Any]:
-    traces = focus.average.astype(float).round(2).tolist()
+def focus_summary(focus: Focus) -> dict[str, Any]:
+    """One entry of `foci`. What a model cannot give is None."""
+
+    def traces(names: tuple[str, ...], values: np.ndarray) -> dict[str, list[float]]:
+        return dict(zip(names, values.astype(float).round(2).tolist(), strict=True))
+
+    source, inside = focus.source, focus.intracranial
+    time_line = {"unit": "uV", "sfreq": focus.sfreq, "peak": focus.average.shape[1] // 2}
     return {
         "number": focus.number,
         "probability": focus.probability,
@@ -88,12 +97,36 @@ def _focus(focus: Focus, findings: Findings) -> dict[str, Any]:
         "amplitude": round(focus.amplitude, 1),
         "depth": focus.depth,
         "noise": round(focus.noise, 2),
-        "average": {
-            "unit": "uV",
-            "sfreq": findings.signal.sfreq,
-            "peak": focus.average.shape[1] // 2,
-            "channels": dict(zip(findings.stream.ch_names, traces, strict=True)),
+        "seeded": focus.seeded,
+        "position": source and list(source.position),
+        "region": source and source.region,
+        "position_error": source and source.error,
+        "source": source
+        and {
+            "head": "fsaverage template, not the patient's own",
+            "rising": list(source.rising),
+            "peak": list(source.peak),
+            "moment": list(source.moment),
+            "goodness": source.goodness,
         },
+        "average": {**time_line, "channels": traces(focus.ch_names, focus.average)},
+        "intracranial": inside
+        and {
+            **time_line,
+            "channels": traces(inside.contacts, inside.mean),
+            "low": traces(inside.contacts, inside.low),
+            "high": traces(inside.contacts, inside.high),
+        },
+    }
+
+
+def _dismissed(group: Dismissed) -> dict[str, Any]:
+    return {
+        "cause": group.cause,
+        "reason": group.reason,
+        "electrode": group.electrode,
+        "count": len(group.onset),
+        "onsets": group.onset.round(3).tolist(),
     }
 
 

@@ -12,7 +12,7 @@ from typing import Any
 from s2ijax.errors import InputError
 from s2ijax.files import read_json, read_tsv, readable, replacing, write_tsv
 from s2ijax.report.findings.summary import CAUTIONS, CONVINCING, lasting, rounded
-from s2ijax.report.html import TEMPLATES
+from s2ijax.review.html import TEMPLATES
 
 logger = logging.getLogger(__name__)
 

@@ -17,8 +17,8 @@ from s2ijax.preprocessing.mirror import SIDES, contact_sides
 from s2ijax.preprocessing.tiling import gaps
 from s2ijax.report.findings.events_tsv import Detections
 from s2ijax.report.findings.summary import CAUTIONS, CONVINCING, headline, lasting, rounded, summary
-from s2ijax.report.html import TEMPLATES
 from s2ijax.review import traces
+from s2ijax.review.html import TEMPLATES
 from s2ijax.review.montages import head_map, montages
 from s2ijax.review.traces import Track
 

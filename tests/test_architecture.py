@@ -15,9 +15,9 @@ from s2ijax.config.settings import Settings
 ROOT = Path(__file__).parent.parent
 PACKAGE = ROOT / "s2ijax"
 LAYERS = [
-    *("errors", "files", "parallel", "config", "datasets.cohort", "io", "preprocessing"),
-    *("simulation", "datasets", "models", "training", "methods", "detector", "evaluation"),
-    *("report", "review", "experiments", "papers", "cli"),
+    *("errors", "files", "intervals", "parallel", "config", "datasets.cohort", "io"),
+    *("preprocessing", "simulation", "datasets", "models", "training", "methods", "detector"),
+    *("evaluation", "report", "review", "experiments", "papers", "cli"),
 ]
 PAPERS = ("clustering", "focus", "glace")
 READERS = (

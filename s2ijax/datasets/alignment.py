@@ -9,12 +9,13 @@ from s2ijax.config.data import Data
 from s2ijax.datasets.manifest import Problems, Session, Stored
 from s2ijax.datasets.offsets import Opened, find_offset, moved, retimed, trial_times
 from s2ijax.errors import InputError
+from s2ijax.intervals import overlap
 from s2ijax.io import bids_sidecars
 from s2ijax.io.annotations import Marks, read_marks
 from s2ijax.io.open_file import open_source
 from s2ijax.io.raw_source import Source
 from s2ijax.preprocessing.channel_names import find_named, identify, on_scalp
-from s2ijax.preprocessing.filtered_stream import Stream, overlap
+from s2ijax.preprocessing.filtered_stream import Stream
 from s2ijax.preprocessing.montage import contact_stream, every_contact, steady_contacts
 from s2ijax.preprocessing.scalp import scalp_stream
 

@@ -11,8 +11,7 @@ from typing import Protocol
 import numpy as np
 from jaxtyping import Bool, Float, Int, Shaped
 
-Spans = tuple[tuple[int, int], ...]
-"""Stretches of a signal, as ascending [start, stop) samples."""
+from s2ijax.intervals import Spans
 
 
 class Signal(Protocol):
@@ -25,7 +24,7 @@ class Signal(Protocol):
     def sfreq(self) -> float: ...
 
     @property
-    def spans(self) -> tuple[tuple[int, int], ...]:
+    def spans(self) -> Spans:
         """The unbroken stretches, as ascending [start, stop) samples."""
 
     def read(self, start: int, stop: int) -> Float[np.ndarray, "channels time"]:

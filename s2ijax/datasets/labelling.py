@@ -5,17 +5,16 @@ import enum
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
 import numpy as np
-from jaxtyping import Bool, Float, Int
+from jaxtyping import Float, Int
 
 from s2ijax.config.data import Events
 from s2ijax.datasets.cohort import Signal
 from s2ijax.errors import InputError
+from s2ijax.intervals import Spans, inside
 from s2ijax.io.annotations import Marks, is_bad
-
-Spans = Sequence[tuple[int, int]]
 
 _QUALIFIERS = re.compile(
     r"\bnon (?!epilep|inter|specific|significant|patholog|cerebral|diagnostic|genuine|true|real)"
@@ -150,13 +149,13 @@ def select_events(
     repeated = np.ones(len(kind), dtype=bool)
     repeated[np.unique(np.stack([centre, kind], 1), axis=0, return_index=True)[1]] = False
     whole = [(spans[0][0], spans[-1][1])] if len(spans) else []
-    outside = ~_inside(centre, 1, whole)
+    outside = ~inside(centre, whole)
     keep, dropped = kind <= Meaning.IGNORED, {}
     for reason, fails in (
         ("whose label matches config.data.events.ignore or .unrelated", kind == Meaning.IGNORED),
         ("outside the recording", outside),
-        ("too near the recording's start or end", ~_inside(first, n_times, whole)),
-        ("in or too near a gap or a bad stretch", ~_inside(first, n_times, spans)),
+        ("too near the recording's start or end", ~inside(first, whole, n_times)),
+        ("in or too near a gap or a bad stretch", ~inside(first, spans, n_times)),
         ("marked twice", repeated),
         ("marked non-IED with a discharge inside the trial", holds_peak & ~is_discharge),
     ):
@@ -239,14 +238,6 @@ def draw_clear(
 def _samples(seconds: np.ndarray, sfreq: float) -> np.ndarray:
     # Rounding twice sends a time halfway between samples the same way however it was written.
     return np.floor(np.round(np.clip(seconds * sfreq, -1e15, 1e15), 4) + 0.5).astype(np.int64)
-
-
-def _inside(first: Int[np.ndarray, " n"], length: int, spans: Spans) -> Bool[np.ndarray, " n"]:
-    if not len(spans):
-        return np.zeros(len(first), dtype=bool)
-    starts, stops = np.transpose(spans)
-    index = np.searchsorted(starts, first, side="right") - 1
-    return (index >= 0) & (first + length <= stops[index])
 
 
 def _peak(ieeg: Signal, time: float, reach: float) -> float:

@@ -21,14 +21,14 @@ from s2ijax.datasets.cutting import Run, choose_trials, cut_subject, usable_runs
 from s2ijax.datasets.manifest import Problems, Session, Stored, contact_table, table_sessions
 from s2ijax.datasets.precut_trials import epoched_run, from_array
 from s2ijax.errors import InputError
+from s2ijax.intervals import without
 from s2ijax.io import tables
 from s2ijax.io.open_file import raw_source
 from s2ijax.io.trial_files import PRECUT_SUFFIXES, read_precut
 from s2ijax.parallel import in_order
-from s2ijax.preprocessing.filtered_stream import Stream, overlap
+from s2ijax.preprocessing.filtered_stream import Stream
 from s2ijax.preprocessing.montage import warn
 from s2ijax.preprocessing.picking import keep_channels
-from s2ijax.preprocessing.tiling import gaps
 from s2ijax.simulation.cohort import simulate_subject
 
 
@@ -50,7 +50,7 @@ class _Covered:
         for file, offset in files.items():
             for times in self._seconds.setdefault(file, []):
                 start, stop = (round((time + offset) * sfreq) for time in times)
-                spans = overlap(spans, gaps(((start, stop),), last))
+                spans = without(spans, [(start, stop)])
             self._seconds[file].append((first / sfreq - offset, last / sfreq - offset))
         if not spans:
             raise InputError(

@@ -24,10 +24,10 @@ from s2ijax.experiments.archive.folder import SIDECAR, TABLE, OutputFolder
 from s2ijax.experiments.archive.naming import Named
 from s2ijax.experiments.each_recording import check_keys
 from s2ijax.files import readable, write_json, write_tsv
+from s2ijax.intervals import gaps
 from s2ijax.io.archive import ESTIMATE
 from s2ijax.io.edf_writer import GAP, EdfWriter, Header, Mark, estimate_labels
 from s2ijax.io.open_file import Readable
-from s2ijax.preprocessing.tiling import gaps
 from s2ijax.report.findings.events_tsv import COLUMNS, LABEL, Detections
 from s2ijax.report.findings.summary import headline, summary
 from s2ijax.review.index import PAGE, SUMMARY

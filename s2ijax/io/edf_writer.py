@@ -13,7 +13,7 @@ from typing import BinaryIO
 import numpy as np
 from jaxtyping import Float
 
-from s2ijax.datasets.cohort import Spans
+from s2ijax.intervals import Spans
 from s2ijax.io.clock import UNDATED
 
 GAP = "BAD_no_estimate"

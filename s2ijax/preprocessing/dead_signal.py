@@ -7,8 +7,8 @@ from jaxtyping import Bool
 
 from s2ijax.io.raw_source import Fetch, Source, stored_range
 
-Stretches = list[tuple[float, float]]
-"""Starts and stops, in seconds."""
+Found = list[tuple[float, float]]
+"""One channel's starts and stops, in seconds."""
 
 SHORTEST = 0.2
 """A channel is dead if it stays still for this many seconds."""
@@ -19,7 +19,7 @@ _LARGEST = 1e20
 """A larger number counts as infinite, which it would become in the float32 filters."""
 
 
-def survey(source: Source, picks: Sequence[int]) -> tuple[list[Stretches], list[Stretches]]:
+def survey(source: Source, picks: Sequence[int]) -> tuple[list[Found], list[Found]]:
     """Find each channel's stretches of NaN, and those in which it is still.
 
     A channel is still while it takes at most two values. That covers zeros, any constant, a flicker
@@ -32,8 +32,8 @@ def survey(source: Source, picks: Sequence[int]) -> tuple[list[Stretches], list[
     Returns:
         For each pick, the stretches that hold NaN or infinity. Then the still ones, likewise.
     """
-    holes: list[Stretches] = [[] for _ in picks]
-    still: list[Stretches] = [[] for _ in picks]
+    holes: list[Found] = [[] for _ in picks]
+    still: list[Found] = [[] for _ in picks]
     fetch = source.digital or source.fetch
     for rate, rows in source.rows_by_rate(picks).items():
         cell = max(_LEAST_CELL, round(_CELL_SECONDS * rate))
@@ -95,36 +95,6 @@ def _exact(
     before = fetch([pick], max(limits[0], start - cell), start + cell)[0, ::-1]
     after = fetch([pick], stop - cell, min(limits[1], stop + cell))[0]
     return start + cell - extent(before), stop - cell + extent(after)
-
-
-def united(stretches: Iterable[tuple[float, float]]) -> Stretches:
-    """The same time, in order and with no overlap."""
-    merged: Stretches = []
-    for start, stop in sorted(stretches):
-        if merged and start <= merged[-1][1]:
-            merged[-1] = merged[-1][0], max(stop, merged[-1][1])
-        else:
-            merged.append((start, stop))
-    return merged
-
-
-def crowded(channels: Iterable[Iterable[tuple[float, float]]], most: float) -> Stretches:
-    """The time that lies in the stretches of more than `most` channels."""
-    # A start sorts before a stop, so that a stretch of no length counts.
-    edges = sorted(
-        (time, is_stop)
-        for stretches in channels
-        for stretch in united(stretches)
-        for is_stop, time in enumerate(stretch)
-    )
-    found, count, since = [], 0, 0.0
-    for time, is_stop in edges:
-        if is_stop and count - 1 <= most < count:
-            found.append((since, time))
-        count += -1 if is_stop else 1
-        if not is_stop and count - 1 <= most < count:
-            since = time
-    return found
 
 
 def recorded_seconds(source: Source, stretches: Iterable[tuple[float, float]] = ()) -> float:

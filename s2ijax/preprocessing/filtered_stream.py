@@ -11,7 +11,8 @@ import numpy as np
 import scipy.sparse
 from jaxtyping import Float, Int
 
-from s2ijax.datasets.cohort import Signal, Spans, Windows
+from s2ijax.datasets.cohort import Signal, Windows
+from s2ijax.intervals import Spans, overlap
 from s2ijax.io.raw_source import Piece, Source, first_sample, stored_range
 from s2ijax.preprocessing import filters
 from s2ijax.preprocessing.filters import band_pass
@@ -124,17 +125,6 @@ class Stream:
             block = _block(self, index, first)
             values[:, low - start : high - start] = block[:, low - first : high - first]
         return values
-
-
-def overlap(first: Spans, second: Spans) -> Spans:
-    """The stretches that lie inside a span of each."""
-    common, i, j = [], 0, 0
-    while i < len(first) and j < len(second):
-        start, stop = max(first[i][0], second[j][0]), min(first[i][1], second[j][1])
-        if start < stop:
-            common.append((start, stop))
-        i, j = (i + 1, j) if first[i][1] <= second[j][1] else (i, j + 1)
-    return tuple(common)
 
 
 def cut_windows(

@@ -7,11 +7,12 @@ from collections.abc import Mapping, Sequence
 from s2ijax.config.data import Data
 from s2ijax.errors import InputError
 from s2ijax.files import readable
+from s2ijax.intervals import united
 from s2ijax.io.bids_sidecars import inherited, nearest, with_channels, with_sidecars
 from s2ijax.io.open_file import Readable, open_source
 from s2ijax.io.raw_source import Source
 from s2ijax.preprocessing import channel_names as labels
-from s2ijax.preprocessing.dead_signal import recorded_seconds, united
+from s2ijax.preprocessing.dead_signal import recorded_seconds
 from s2ijax.preprocessing.filtered_stream import Stream
 from s2ijax.preprocessing.picking import (
     channel_stream,
@@ -137,7 +138,7 @@ def _keeping_flat_time(stream: Stream, unassessed: Source) -> Stream:
     flat = [
         channels[pick].name
         for pick in stream.picks
-        if [*channels[pick].bad_spans] != united(unassessed.channels[pick].bad_spans)
+        if channels[pick].bad_spans != united(unassessed.channels[pick].bad_spans)
     ]
     source = dataclasses.replace(stream.source, channels=unassessed.channels)
     note = f"{', '.join(flat)}: flat for part or all of the recording, and used as it is."

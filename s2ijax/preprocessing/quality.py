@@ -7,10 +7,11 @@ import numpy as np
 from jaxtyping import Bool, Float
 
 from s2ijax.errors import InputError
+from s2ijax.intervals import crowded, united
 from s2ijax.io.raw_source import Piece, Source, stored_range
 from s2ijax.io.units import MICROVOLTS, unit_name
 from s2ijax.preprocessing import dead_signal
-from s2ijax.preprocessing.dead_signal import Stretches, recorded_seconds
+from s2ijax.preprocessing.dead_signal import recorded_seconds
 
 _PROBES = 16
 _PROBE_SECONDS = 2.0
@@ -54,7 +55,7 @@ def assess(source: Source, picks: Sequence[int]) -> Quality:
     empty = lost - np.median(lost) > 0.25 * whole
     used = [row for row, pick in enumerate(picks) if not (empty[row] or source.channels[pick].bad)]
     live = [row for row in used if recorded_seconds(source, still[row]) > dead_signal.SHORTEST]
-    silences = dead_signal.crowded((still[row] for row in live), _TOGETHER * len(live))
+    silences = crowded((still[row] for row in live), _TOGETHER * len(live))
     source = leave_out(source, [h for row in used for h in holes[row]], "that hold NaN or infinity")
     source = leave_out(source, silences, "in which the signal is constant or at the rail")
 
@@ -65,8 +66,8 @@ def assess(source: Source, picks: Sequence[int]) -> Quality:
         if alone or channels[pick].bad_spans:
             marked[row] = 1 - recorded_seconds(source, channels[pick].bad_spans) / whole
             dead[row] = 1 - recorded_seconds(source, alone) / whole
-            spans = dead_signal.united([*channels[pick].bad_spans, *alone])
-            channels[pick] = dataclasses.replace(channels[pick], bad_spans=tuple(spans))
+            spans = united([*channels[pick].bad_spans, *alone])
+            channels[pick] = dataclasses.replace(channels[pick], bad_spans=spans)
 
     levels = _probe(source, picks)
     sizes = levels * [
@@ -77,7 +78,7 @@ def assess(source: Source, picks: Sequence[int]) -> Quality:
     return Quality(source, np.median(levels, axis=0), np.maximum(flat, dead), marked, empty)
 
 
-def leave_out(source: Source, stretches: Stretches, reason: str) -> Source:
+def leave_out(source: Source, stretches: Sequence[tuple[float, float]], reason: str) -> Source:
     """Turn stretches into gaps, with a note of how long they last. Refuses if nothing is left."""
     seconds = recorded_seconds(source) - recorded_seconds(source, stretches)
     source = source.without(stretches)

@@ -8,10 +8,11 @@ import numpy as np
 
 from s2ijax.config.data import Data
 from s2ijax.errors import InputError
+from s2ijax.intervals import crowded
 from s2ijax.io.raw_source import Source, stored_range
 from s2ijax.preprocessing import caps, picking
 from s2ijax.preprocessing import channel_names as labels
-from s2ijax.preprocessing.dead_signal import crowded, recorded_seconds
+from s2ijax.preprocessing.dead_signal import recorded_seconds
 from s2ijax.preprocessing.derivations import Derivation, Link, derive, find_links
 from s2ijax.preprocessing.filtered_stream import Stream
 from s2ijax.preprocessing.interpolation import acts_as_reference, spline_weights

@@ -9,7 +9,8 @@ import numpy as np
 from jaxtyping import Float, Int
 from numpy.lib.stride_tricks import sliding_window_view
 
-from s2ijax.datasets.cohort import Signal, Spans, Windows
+from s2ijax.datasets.cohort import Signal, Windows
+from s2ijax.intervals import Spans
 
 STRETCH_SECONDS = 30.0
 
@@ -78,12 +79,6 @@ def spread(total: int, most: int) -> Int[np.ndarray, " chosen"]:
     """Up to `most` evenly spaced numbers below `total`."""
     count = min(total, most)
     return (2 * np.arange(count) + 1) * total // (2 * count)
-
-
-def gaps(spans: Spans, length: int) -> Spans:
-    """The stretches of [0, length) that lie in no span."""
-    edges = [0, *(edge for span in spans for edge in span), length]
-    return tuple((a, b) for a, b in zip(edges[::2], edges[1::2], strict=True) if a < b)
 
 
 def grid(span: tuple[int, int], n_times: int, hop: int) -> range:

@@ -12,9 +12,9 @@ from jaxtyping import Int
 from s2ijax.datasets.cohort import Signal
 from s2ijax.detector.findings import Findings
 from s2ijax.files import plain
+from s2ijax.intervals import gaps
 from s2ijax.io.edf_writer import estimate_labels
 from s2ijax.preprocessing.mirror import SIDES, contact_sides
-from s2ijax.preprocessing.tiling import gaps
 from s2ijax.report.findings.events_tsv import Detections
 from s2ijax.report.findings.summary import CAUTIONS, CONVINCING, headline, lasting, rounded, summary
 from s2ijax.review import traces

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from marking import outcome, recording
 
-from s2ijax.datasets.marked.truth import common, seconds
 from s2ijax.evaluation.marked import folds
 from s2ijax.evaluation.marked.comparison import HeldOut, compare, no_freer_than, site_threshold
+from s2ijax.intervals import overlap, seconds
 
 MARKS = list(range(100, 120))
 
@@ -25,7 +25,7 @@ def test_one_marked_person_is_split_in_time_with_a_guard():
     assert splits[0].learned[0].truth.discharges[:, 0].tolist() == [3000]
     for split in splits:
         learned, held_out = split.learned[0].truth.usable, split.held_out[0].truth.usable
-        assert seconds(held_out) == 1200 and not len(common(learned, held_out + np.r_[-1.9, 1.9]))
+        assert seconds(held_out) == 1200 and not len(overlap(learned, held_out + np.r_[-1.9, 1.9]))
 
 
 def test_controls_set_the_threshold_where_there_are_enough():

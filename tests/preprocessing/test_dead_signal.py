@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 from s2ijax.config.data import CONTACTS, SCALP_CHANNELS, Data
 from s2ijax.datasets.from_python import make_subject
+from s2ijax.intervals import crowded
 from s2ijax.preprocessing import dead_signal
 from s2ijax.preprocessing.montage import open_scalp, open_signal
 
@@ -113,7 +114,7 @@ def test_contacts_without_trials_lose_marked_time_or_a_contact_that_is_often_bad
 @given(st.lists(st.lists(st.tuples(st.integers(0, 30), st.integers(1, 9)))), st.integers(0, 3))
 def test_crowded_time_equals_a_count(channels, most):
     channels = [[(start, start + length) for start, length in each] for each in channels]
-    found = dead_signal.crowded(channels, most)
+    found = crowded(channels, most)
     for time in np.arange(40) + 0.5:
         count = sum(any(a < time < b for a, b in each) for each in channels)
         assert any(a < time < b for a, b in found) == (count > most)

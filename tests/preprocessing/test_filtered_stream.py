@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from s2ijax.config.data import SCALP_CHANNELS, Data
 from s2ijax.preprocessing.channel_names import montage_names
-from s2ijax.preprocessing.filtered_stream import cut_windows, overlap
+from s2ijax.preprocessing.filtered_stream import cut_windows
 from s2ijax.preprocessing.filters import band_pass
 from s2ijax.preprocessing.interpolation import MONTAGE
 from s2ijax.preprocessing.montage import open_scalp, open_signal
@@ -128,12 +128,3 @@ def test_context_is_zero_beyond_a_gap():
     assert windows.onset.tolist() == [10.2, 5]
     with pytest.raises(ValueError, match="one span"):
         cut_windows(stream, np.array([2010]), 65)
-
-
-@given(*[st.sets(st.integers(0, 40)).map(sorted)] * 2)
-def test_overlap_is_the_intersection(first, second):
-    def samples(spans):
-        return {sample for span in spans for sample in range(*span)}
-
-    first, second = (tuple(zip(e[::2], e[1::2], strict=False)) for e in (first, second))
-    assert samples(overlap(first, second)) == samples(first) & samples(second)

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from s2ijax.preprocessing.filtered_stream import cut_windows
-from s2ijax.preprocessing.tiling import Stitcher, excerpt, gaps, grid, minutes, thinned, tile
+from s2ijax.preprocessing.tiling import Stitcher, excerpt, grid, minutes, thinned, tile
 
 
 @given(st.integers(0, 40), st.integers(20, 120), st.integers(1, 12), st.integers(1, 8))
@@ -35,11 +35,6 @@ def test_an_excerpt_keeps_a_join_but_makes_none():
     edges = np.ravel(excerpt(signal, 9.5, 65).spans).tolist()
     assert len(edges) <= 6
     assert not any(start < 60_000 < stop for start, stop in excerpt(signal, 9.5, 65).spans)
-
-
-def test_gaps_are_what_spans_leave():
-    assert gaps(((2, 5), (5, 7), (9, 12)), 15) == ((0, 2), (7, 9), (12, 15))
-    assert gaps(((0, 15),), 15) == ()
 
 
 @given(st.integers(1, 9), st.integers(1, 12))

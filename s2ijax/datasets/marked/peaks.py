@@ -11,7 +11,7 @@ from scipy.ndimage import uniform_filter1d
 from scipy.special import softmax
 
 from s2ijax.datasets.cohort import Signal
-from s2ijax.datasets.marked.truth import Stretches
+from s2ijax.intervals import Stretches
 from s2ijax.preprocessing.filtered_stream import cut_windows
 
 _SHAPE_SECONDS = 0.08

@@ -14,8 +14,9 @@ from s2ijax.datasets.load import cohort_kind
 from s2ijax.datasets.manifest import Problems, Session, Stored
 from s2ijax.datasets.marked.digest import digest, is_among
 from s2ijax.datasets.marked.listing import Listed, list_recordings, optional_columns
-from s2ijax.datasets.marked.truth import Stretches, Truth, each_once, in_order, inside, marked_as
+from s2ijax.datasets.marked.truth import Truth, each_once, marked_as
 from s2ijax.errors import InputError
+from s2ijax.intervals import Stretches, in_order, inside
 from s2ijax.io import temple
 from s2ijax.io.annotations import Marks
 from s2ijax.preprocessing.filtered_stream import Stream

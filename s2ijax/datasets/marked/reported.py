@@ -12,8 +12,9 @@ from s2ijax.datasets.labelling import Meaning
 from s2ijax.datasets.manifest import Problems
 from s2ijax.datasets.marked.listing import optional_columns, side_of
 from s2ijax.datasets.marked.recordings import MarkedCohort, MarkedRecording
-from s2ijax.datasets.marked.truth import Stretches, marked_as, repeats, seconds
+from s2ijax.datasets.marked.truth import marked_as, repeats
 from s2ijax.errors import InputError
+from s2ijax.intervals import Stretches, seconds
 from s2ijax.io import tables
 from s2ijax.io.annotations import read_marks
 from s2ijax.io.bids_sidecars import read_json

@@ -6,13 +6,11 @@ from collections.abc import Sequence
 from typing import Self
 
 import numpy as np
-from jaxtyping import Bool, Float, Int
+from jaxtyping import Int
 
 from s2ijax.config.data import Events
 from s2ijax.datasets.labelling import Meaning, meaning
-
-Stretches = Float[np.ndarray, "stretches 2"]
-"""Starts and stops in seconds, in the order of their starts. A point starts where it stops."""
+from s2ijax.intervals import Stretches, in_order, inside, overlap, united, without
 
 LONGEST_DISCHARGE = 2.0
 """A mark of more seconds than this covers a run of discharges, whose peaks are unknown."""
@@ -36,12 +34,12 @@ class Truth:
     @property
     def free(self) -> Stretches:
         """The time in which a detection is false, unless a discharge or a doubt is marked there."""
-        known = self.usable if self.complete else common(self.usable, union(self.rejected))
+        known = self.usable if self.complete else overlap(self.usable, united(self.rejected))
         return without(known, self.doubtful)
 
     def within(self, stretches: Stretches) -> Self:
         """The truth about a part of the recording. A mark belongs where its middle is."""
-        usable = common(self.usable, stretches)
+        usable = overlap(self.usable, stretches)
         discharges, rejected = (
             marks[inside(marks.mean(axis=1), usable)] for marks in (self.discharges, self.rejected)
         )
@@ -89,40 +87,3 @@ def each_once(marks: Stretches, same_mark: float) -> Stretches:
     np.minimum.at(merged[:, 0], event, marks[:, 0])
     np.maximum.at(merged[:, 1], event, marks[:, 1])
     return in_order(merged)
-
-
-def in_order(stretches: Stretches) -> Stretches:
-    return stretches[np.argsort(stretches[:, 0], kind="stable")]
-
-
-def union(stretches: Stretches) -> Stretches:
-    """The same time, as stretches that do not overlap."""
-    if not len(stretches):
-        return stretches
-    starts, stops = in_order(stretches).T
-    stops = np.maximum.accumulate(stops)
-    opens = np.r_[True, starts[1:] > stops[:-1]]
-    return np.stack([starts[opens], stops[np.r_[opens[1:], True]]], axis=1)
-
-
-def common(first: Stretches, second: Stretches) -> Stretches:
-    """The time in both. The stretches of each must not overlap one another."""
-    edges = np.unique(np.concatenate([first.ravel(), second.ravel()]))
-    pieces = np.stack([edges[:-1], edges[1:]], axis=1)
-    middles = pieces.mean(axis=1)
-    return pieces[inside(middles, first) & inside(middles, second)]
-
-
-def without(stretches: Stretches, removed: Stretches) -> Stretches:
-    """The time in `stretches` that is not in `removed`. Points remove nothing."""
-    lasting = union(removed[removed[:, 1] > removed[:, 0]])
-    return common(stretches, np.r_[-1e12, lasting.ravel(), 1e12].reshape(-1, 2))
-
-
-def inside(times: Float[np.ndarray, " times"], stretches: Stretches) -> Bool[np.ndarray, " times"]:
-    """Which times lie in one of some stretches that do not overlap. A stop is outside."""
-    return np.searchsorted(stretches.ravel(), times, side="right") % 2 == 1
-
-
-def seconds(stretches: Stretches) -> float:
-    return float(np.sum(stretches[:, 1] - stretches[:, 0]))

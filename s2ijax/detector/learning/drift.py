@@ -15,7 +15,7 @@ from s2ijax.config.finder import SFREQ
 from s2ijax.detector.finder import Finder
 from s2ijax.detector.first_pass import FLOOR, SHORTEST
 from s2ijax.detector.learning.tuning import Lesson, lowered
-from s2ijax.preprocessing.filtered_stream import overlap
+from s2ijax.intervals import overlap
 from s2ijax.preprocessing.tiling import excerpt, spread
 
 _MOST_LESSONS, _MOST_MINUTES = 12, 10.0

@@ -10,11 +10,11 @@ from s2ijax.datasets.cohort import Signal, Spans
 from s2ijax.datasets.marked.intracranial import open_intracranial
 from s2ijax.datasets.marked.peaks import peak_times
 from s2ijax.datasets.marked.recordings import MarkedRecording, open_marked
-from s2ijax.datasets.marked.truth import LONGEST_DISCHARGE, Stretches, inside, without
+from s2ijax.datasets.marked.truth import LONGEST_DISCHARGE
 from s2ijax.detector.finder import finder_data
 from s2ijax.detector.first_pass import SHORTEST
 from s2ijax.detector.learning.tuning import Lesson
-from s2ijax.preprocessing.filtered_stream import overlap
+from s2ijax.intervals import Stretches, inside, overlap, without
 from s2ijax.preprocessing.tiling import Excerpt, excerpt
 
 _DOUBT_SECONDS = 0.3

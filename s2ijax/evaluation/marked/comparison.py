@@ -9,9 +9,9 @@ import numpy as np
 from jaxtyping import Float
 from scipy import stats
 
-from s2ijax.datasets.marked.truth import seconds
 from s2ijax.evaluation.marked.outcome import MarkedOutcome
 from s2ijax.evaluation.marked.scores import threshold_for
+from s2ijax.intervals import seconds
 
 ENOUGH_FALSE = 3
 """A rate can be measured in a time in which it allows this many false detections."""

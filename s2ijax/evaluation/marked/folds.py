@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from s2ijax.datasets.marked.recordings import MarkedRecording
-from s2ijax.datasets.marked.truth import Stretches, seconds, without
+from s2ijax.intervals import Stretches, seconds, without
 
 GUARD_SECONDS = 2.0
 """The time on each side of a held-out stretch that is not learned from."""

@@ -8,8 +8,8 @@ from jaxtyping import Bool, Float, Int
 
 from s2ijax.datasets.marked.recordings import MarkedRecording
 from s2ijax.datasets.marked.reported import Reported
-from s2ijax.datasets.marked.truth import Stretches, inside, seconds
 from s2ijax.detector.findings import Findings
+from s2ijax.intervals import Stretches, inside, seconds
 
 
 def reported_by(findings: Findings) -> Reported:

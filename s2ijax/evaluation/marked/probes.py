@@ -13,11 +13,11 @@ from jaxtyping import Float
 from s2ijax.config.data import Data
 from s2ijax.config.finder import ELECTRODES, SFREQ
 from s2ijax.datasets.marked.recordings import MarkedRecording, open_marked
-from s2ijax.datasets.marked.truth import Stretches
 from s2ijax.detector.finder import finder_data
 from s2ijax.detector.model import Detector
 from s2ijax.detector.scan import Scan
 from s2ijax.evaluation.marked.outcome import highest_at, nearest_marks, reported_by
+from s2ijax.intervals import Stretches
 from s2ijax.simulation.planting import backgrounds, discharges
 
 _LONGEST_SECONDS = 120.0

@@ -1,28 +1,6 @@
 import numpy as np
-from hypothesis import given
-from hypothesis import strategies as st
 
 from s2ijax.datasets.marked import truth
-
-STRETCHES = st.lists(st.tuples(st.integers(0, 30), st.integers(0, 8)), max_size=6).map(
-    lambda pairs: np.reshape([(start, start + length) for start, length in pairs], (-1, 2)) * 1.0
-)
-
-
-def whole_seconds(stretches):
-    return {second for start, stop in stretches.astype(int) for second in range(start, stop)}
-
-
-@given(STRETCHES, STRETCHES)
-def test_stretches_combine_as_sets_of_seconds_do(first, second):
-    a, b = whole_seconds(first), whole_seconds(second)
-    for stretches, expected in (
-        (truth.union(first), a),
-        (truth.common(truth.union(first), truth.union(second)), a & b),
-        (truth.without(truth.union(first), second), a - b),
-    ):
-        assert whole_seconds(stretches) == expected
-        assert truth.seconds(stretches) == len(expected)
 
 
 def test_a_train_marked_on_two_channels_does_not_join_up():

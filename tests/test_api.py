@@ -27,16 +27,6 @@ def test_configs_and_data_need_no_jax():
     subprocess.run([sys.executable, "-c", code], check=True, capture_output=True)
 
 
-def test_type_checkers_see_the_same_names():
-    seen = {
-        alias.asname: node.module.removeprefix("s2ijax.")
-        for node in ast.walk(ast.parse(inspect.getsource(s2ijax)))
-        if isinstance(node, ast.ImportFrom) and node.module.startswith("s2ijax.")
-        for alias in node.names
-    }
-    assert seen == s2ijax._PUBLIC
-
-
 def test_the_manual_gives_each_function_as_it_is():
     manual = (ROOT / "docs" / "api.md").read_text().replace('"', "'")
     for name in s2ijax.__all__:

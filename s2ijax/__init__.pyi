@@ -1,0 +1,22 @@
+# The public names. `__init__.py` reads them from here, as editors and type checkers do.
+from .config.loading import check_variant as check_variant
+from .config.loading import load_config as load_config
+from .config.settings import default_config as default_config
+from .datasets.from_python import make_cohort as make_cohort
+from .datasets.from_python import make_subject as make_subject
+from .datasets.load import load_cohort as load_cohort
+from .detector.model import load_model as load_model
+from .errors import InputError as InputError
+from .experiments import redraw as redraw
+from .experiments import run as run
+from .experiments.detect import detect as detect
+from .experiments.detect import scan as scan
+from .experiments.evaluate import evaluate as evaluate
+from .experiments.fit import fit as fit
+from .experiments.sweep import sweep as sweep
+from .methods import register_method as register_method
+from .methods.base import Method as Method
+from .methods.base import Prediction as Prediction
+from .papers.glace.model_folder import load_glace as load_glace
+from .simulation.cohort import simulate_recordings as simulate_recordings
+from .training.task import Task as Task

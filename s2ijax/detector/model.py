@@ -43,6 +43,8 @@ class Calibration:
     basis: str
     """What they were scored on: `recordings`, `backgrounds` that had no discharges of their own, or
     `trials`, which makes the rate a rough guess."""
+    verdict_shift: float = dataclasses.field(default=0.0, repr=False)
+    """What a scan subtracts from the log-odds of the verdict and of each focus."""
 
     def probability(self, score: Float[np.ndarray, " peaks"]) -> Float[np.ndarray, " peaks"]:
         # Rounded here, so that every output and every comparison has the same number.
@@ -90,7 +92,9 @@ class Detector:
     def fingerprint(self) -> str:
         """The same for two detectors that give the same results, wherever they are stored."""
         weights = [part.weights for part in (self.method, self.finder) if part]
-        return model_folder.digest((repr(self.calibration).encode(), weights))[:16]
+        # A model without a shift keeps the fingerprint that its stored scans carry.
+        calibration = f"{self.calibration!r}{self.calibration.verdict_shift or ''}"
+        return model_folder.digest((calibration.encode(), weights))[:16]
 
     def configured(self, changes: Mapping[str, Any]) -> Self:
         """The same detector, with changes to the settings that describe recordings or outputs."""
@@ -168,9 +172,9 @@ def _detector(folder: Path, description: dict[str, Any], weights: dict[str, Any]
         settings = update(Settings(), config | {f"data.{k}": config[f"data.{k}"] for k in _SIGNAL})
     except InputError as error:
         raise _damaged(folder, str(error).rstrip(".")) from error
-    stored = description["calibration"]
+    stored = {"verdict_shift": 0.0} | description["calibration"]
     line = Calibration(**{f.name: stored[f.name] for f in dataclasses.fields(Calibration)})
-    finite = math.isfinite(line.slope + line.intercept + line.false_per_minute)
+    finite = math.isfinite(line.slope + line.intercept + line.false_per_minute + line.verdict_shift)
     if not (finite and line.slope > 0 and 0 <= line.threshold <= 1 and kind in KINDS):
         raise _damaged(folder, "its calibration or its kind of data is impossible")
     subjects = tuple(f"subject-{i + 1}" for i in range(description["subjects"]))

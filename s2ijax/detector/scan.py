@@ -8,7 +8,7 @@ model that has only a method does both with it, window by window.
 import dataclasses
 import logging
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from jaxtyping import Float
@@ -166,8 +166,12 @@ class Scan:
         )
         scanned = minutes(signal)
         clean = scanned - sum(each.duration for each in set_aside if not each.channel) / 60
+
+        def shifted(*cluster: Any) -> float:
+            return judge(*cluster) - calibration.verdict_shift
+
         candidates, finding = verdict.judged(
-            candidates, judge, calibration.threshold, signal, names, (clean, scanned)
+            candidates, shifted, calibration.threshold, signal, names, (clean, scanned)
         )
         return Findings(candidates, finding, (*set_aside,), scanned, self.searched, signal)
 

@@ -15,7 +15,7 @@ from s2ijax.config.settings import Settings
 ROOT = Path(__file__).parent.parent
 PACKAGE = ROOT / "s2ijax"
 LAYERS = [
-    *("errors", "files", "intervals", "parallel", "config", "datasets.cohort", "io"),
+    *("errors", "files", "intervals", "matching", "parallel", "config", "datasets.cohort", "io"),
     *("preprocessing", "simulation", "datasets", "models", "training", "methods", "detector"),
     *("evaluation", "report", "review", "experiments", "papers", "cli"),
 ]

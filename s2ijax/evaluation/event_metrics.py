@@ -9,31 +9,10 @@ from jaxtyping import Bool, Float
 
 from s2ijax.config.detect import Detect
 from s2ijax.evaluation.statistics import mean_interval
+from s2ijax.matching import match
 
 RATES = (0.1, 0.2, 0.5, 1.0, 2.0, 5.0, 10.0)
 """The false detections a minute at which `results.json` gives the curve."""
-
-
-def match(
-    onset: Float[np.ndarray, " peaks"],
-    score: Float[np.ndarray, " peaks"],
-    discharges: Float[np.ndarray, " discharges"],
-    tolerance: float,
-) -> Bool[np.ndarray, " peaks"]:
-    """Which peaks are true. From the highest down, each takes the nearest discharge still free.
-
-    A peak's outcome depends on higher peaks alone, so one matching serves every threshold.
-    """
-    discharges, reach = np.sort(discharges), tolerance + 1e-9
-    first = np.searchsorted(discharges, onset - reach)
-    last = np.searchsorted(discharges, onset + reach, side="right")
-    hit, taken = np.zeros(len(onset), bool), np.zeros(len(discharges), bool)
-    order = np.argsort(-score, kind="stable")
-    for peak in order[(first < last)[order]]:
-        if free := [i for i in range(first[peak], last[peak]) if not taken[i]]:
-            nearest = free[np.argmin(np.abs(discharges[free] - onset[peak]))]
-            hit[peak] = taken[nearest] = True
-    return hit
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -44,6 +23,18 @@ class ScanOutcome:
     hit: Bool[np.ndarray, " peaks"]
     discharges: int
     minutes: float
+
+    @classmethod
+    def of(
+        cls,
+        onset: Float[np.ndarray, " peaks"],
+        score: Float[np.ndarray, " peaks"],
+        discharges: Float[np.ndarray, " discharges"],
+        minutes: float,
+        tolerance: float,
+    ) -> Self:
+        """Match one recording's peaks. A second detection of a discharge is false."""
+        return cls(score, match(onset, discharges, tolerance, score) >= 0, len(discharges), minutes)
 
     @classmethod
     def joined(cls, outcomes: Iterable[Self]) -> Self:

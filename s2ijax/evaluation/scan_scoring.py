@@ -13,7 +13,7 @@ from s2ijax.detector.finder import Finder
 from s2ijax.detector.learning.tuning import Lesson
 from s2ijax.detector.windows import Scanner, scannable
 from s2ijax.errors import InputError
-from s2ijax.evaluation.event_metrics import ScanOutcome, figures, match
+from s2ijax.evaluation.event_metrics import ScanOutcome, figures
 from s2ijax.evaluation.protocols import Fold
 from s2ijax.evaluation.results import Evaluation
 from s2ijax.methods import get_method
@@ -53,8 +53,8 @@ def scan_subject(model: Method, subject: Subject) -> ScanOutcome | None:
             continue
         peaks = Scanner.adapted(model, whole).for_scoring().scan(part)
         discharges = _inside(recording.discharges, part)
-        hit = match(peaks.sample / part.sfreq, peaks.score, discharges, settings.detect.tolerance)
-        outcomes.append(ScanOutcome(peaks.score, hit, len(discharges), minutes(part)))
+        onset, tolerance = peaks.sample / part.sfreq, settings.detect.tolerance
+        outcomes.append(ScanOutcome.of(onset, peaks.score, discharges, minutes(part), tolerance))
         if minutes(whole) >= left:
             break
         left -= minutes(whole)
@@ -71,8 +71,8 @@ def scan_lessons(finder: Finder, lessons: Sequence[Lesson], tolerance: float) ->
             finder.revised(sightings, signal.spans),
             _inside(lesson.discharges, signal),
         )
-        hit = match(sightings.sample / signal.sfreq, score, discharges, tolerance)
-        outcomes.append(ScanOutcome(score, hit, len(discharges), minutes(signal)))
+        onset = sightings.sample / signal.sfreq
+        outcomes.append(ScanOutcome.of(onset, score, discharges, minutes(signal), tolerance))
     return ScanOutcome.joined(outcomes)
 
 

@@ -9,15 +9,9 @@ from sklearn.linear_model import LogisticRegression
 from s2ijax.config.detect import Detect
 from s2ijax.datasets.cohort import Recording, Subject
 from s2ijax.evaluation.calibration import calibrate, platt
-from s2ijax.evaluation.event_metrics import ScanOutcome, figures, match
+from s2ijax.evaluation.event_metrics import ScanOutcome, figures
 from s2ijax.evaluation.results import Evaluation
 from s2ijax.evaluation.scan_scoring import scan_subject
-
-
-def test_a_discharge_goes_to_the_likeliest_peak_within_the_tolerance():
-    onset, score = np.array([0.95, 1.08, 2.1, 3.11, 5.0]), np.array([1.0, 2, 1, 9, 1])
-    hit = match(onset, score, np.array([5.05, 1.0, 2.0, 3.0, 4.95]), 0.1)
-    assert hit.tolist() == [False, True, True, False, True]
 
 
 @given(st.integers(0, 1000))

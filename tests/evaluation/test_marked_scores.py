@@ -1,26 +1,9 @@
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 from marking import outcome
 from sklearn.metrics import roc_auc_score
 
-from s2ijax.evaluation.marked.outcome import nearest_marks
 from s2ijax.evaluation.marked.scores import Resampling, scores, threshold_for
-
-STRETCHES = st.lists(st.tuples(st.floats(0, 9), st.sampled_from([0, 0.3, 2])), max_size=8).map(
-    lambda pairs: np.reshape([(start, start + length) for start, length in sorted(pairs)], (-1, 2))
-)
-
-
-@given(STRETCHES, STRETCHES)
-def test_each_event_takes_the_nearest_mark_within_reach(events, marks):
-    for (start, stop), taken in zip(events, nearest_marks(events, marks, 0.15), strict=True):
-        gaps = [max(a - stop, start - b, 0) for a, b in marks]
-        if min(gaps, default=1) > 0.15 + 1e-9:
-            assert taken == -1
-        else:
-            assert taken >= 0 and gaps[taken] == pytest.approx(min(gaps), abs=1e-5)
 
 
 def test_figures_count_only_what_is_known():

@@ -4,12 +4,13 @@ import dataclasses
 from typing import Self
 
 import numpy as np
-from jaxtyping import Bool, Float, Int
+from jaxtyping import Bool, Float
 
 from s2ijax.datasets.marked.recordings import MarkedRecording
 from s2ijax.datasets.marked.reported import Reported
 from s2ijax.detector.findings import Findings
-from s2ijax.intervals import Stretches, inside, seconds
+from s2ijax.intervals import inside, seconds
+from s2ijax.matching import highest_at, match
 
 
 def reported_by(findings: Findings) -> Reported:
@@ -18,36 +19,6 @@ def reported_by(findings: Findings) -> Reported:
     side = None if verdict.side == "n/a" else verdict.side
     points = np.stack([onset, onset], axis=1)
     return Reported(points, findings.candidates.probability, verdict.probability, side)
-
-
-def nearest_marks(
-    events: Stretches, marks: Stretches, tolerance: float
-) -> Int[np.ndarray, " events"]:
-    """For each event, the nearest mark that lies within `tolerance` seconds of it, or -1.
-
-    Of several marks that an event overlaps, the one whose middle is nearest to its own is taken.
-    """
-    reach = tolerance + 1e-9
-    longest = np.max(events[:, 1] - events[:, 0], initial=0)
-    firsts = np.searchsorted(events[:, 0], marks[:, 0] - reach - longest)
-    lasts = np.searchsorted(events[:, 0], marks[:, 1] + reach, side="right")
-    nearest, distance = np.full(len(events), -1), np.full(len(events), np.inf)
-    for index in np.flatnonzero(firsts < lasts):
-        (start, stop), near = marks[index], slice(firsts[index], lasts[index])
-        gap = np.maximum(np.maximum(start - events[near, 1], events[near, 0] - stop), 0)
-        apart = gap + 1e-6 * np.abs(events[near].mean(axis=1) - (start + stop) / 2)
-        better = (gap <= reach) & (apart < distance[near])
-        nearest[near][better], distance[near][better] = index, apart[better]
-    return nearest
-
-
-def highest_at(
-    mark: Int[np.ndarray, " events"], level: Float[np.ndarray, " events"], count: int
-) -> Float[np.ndarray, " count"]:
-    """The highest level of the events that `nearest_marks` gave to each mark, or minus infinity."""
-    levels = np.full(count, -np.inf)
-    np.maximum.at(levels, mark[mark >= 0], level[mark >= 0])
-    return levels
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -82,7 +53,7 @@ class MarkedOutcome:
         recorded = inside(reported.events.mean(axis=1), truth.usable)
         events, level = reported.events[recorded], reported.level[recorded]
         discharge, rejection, doubt = (
-            nearest_marks(events, marks, tolerance)
+            match(events, marks, tolerance)
             for marks in (truth.discharges, truth.rejected, truth.doubtful)
         )
         onset, unexplained = events.mean(axis=1), (discharge < 0) & (doubt < 0)

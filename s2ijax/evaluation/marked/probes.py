@@ -16,8 +16,9 @@ from s2ijax.datasets.marked.recordings import MarkedRecording, open_marked
 from s2ijax.detector.finder import finder_data
 from s2ijax.detector.model import Detector
 from s2ijax.detector.scan import Scan
-from s2ijax.evaluation.marked.outcome import highest_at, nearest_marks, reported_by
+from s2ijax.evaluation.marked.outcome import reported_by
 from s2ijax.intervals import Stretches
+from s2ijax.matching import highest_at, match
 from s2ijax.simulation.planting import backgrounds, discharges
 
 _LONGEST_SECONDS = 120.0
@@ -42,7 +43,7 @@ class Probed:
         times = np.arange(start + 2, stop - 2, _APART_SECONDS)
         marks = np.concatenate([truth.discharges, truth.rejected, truth.doubtful])
         points = np.stack([times, times], axis=1)
-        peaks = points[nearest_marks(points, marks, _CLEAR_SECONDS) < 0] - start
+        peaks = points[match(points, marks, _CLEAR_SECONDS) < 0] - start
         if not len(peaks):
             return cls(np.zeros((len(ELECTRODES), 0)), peaks)
 
@@ -68,5 +69,5 @@ class Probed:
         raw = mne.io.RawArray(1e-6 * self.scalp, info, verbose="error")
         findings = Scan.open(dataclasses.replace(detector, method=None, finder=finder), raw).run()
         reported = reported_by(findings)
-        peak = nearest_marks(reported.events, self.peaks, tolerance)
+        peak = match(reported.events, self.peaks, tolerance)
         return highest_at(peak, reported.level, len(self.peaks))

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from s2ijax.errors import InputError
-from s2ijax.io.raw_source import Channel, Source, decoded
+from s2ijax.io.raw_source import Channel, Point, Source, decoded, point
 from s2ijax.io.tables import read_table
 
 _KINDS = {"eeg": "scalp", "seeg": "ieeg", "ecog": "ieeg", "dbs": "ieeg", "": "", "ref": ""}
@@ -36,7 +36,8 @@ def inherited(recording: object, ending: str) -> tuple[Path, ...]:
 
     def applies(sidecar: Path) -> bool:
         *stated, end = sidecar.name.split("_")
-        return end == last and set(stated) <= set(entities)
+        # Positions may be given in several spaces, of which a recording's name has none.
+        return end == last and {e for e in stated if not e.startswith("space-")} <= set(entities)
 
     return tuple(
         sidecar
@@ -73,6 +74,7 @@ def with_channels(source: Source, path: Path) -> Source:
                 channel,
                 kind=_KINDS.get(listed[0]["type"].casefold(), "other"),
                 bad=channel.bad or listed[0]["status"].casefold() == "bad",
+                is_ecg=listed[0]["type"].casefold() in ("ecg", "ekg"),
                 sidecar_unit=listed[0]["units"],
                 reference=listed[0]["reference"] or channel.reference,
             )
@@ -83,6 +85,42 @@ def with_channels(source: Source, path: Path) -> Source:
     strays = [name for name in strays if name.casefold() not in names]
     notes = [f"{path.name} lists channels that the file lacks: {', '.join(strays)}."]
     return dataclasses.replace(source, channels=tuple(channels)).noting(*notes * bool(strays))
+
+
+def with_positions(source: Source, recording: object) -> Source:
+    """Take the electrodes' positions from electrodes.tsv, and landmarks from its coordsystem.json.
+
+    A recording can be used without them, so a table that cannot be read is only noted.
+    """
+    if not (path := nearest(recording, "electrodes.tsv")):
+        return source
+    try:
+        rows = read_table(path, dict.fromkeys(("name", *"xyz"), ())).rows
+        rows = tuple(row for row in rows if all(row[axis] for axis in "xyz"))
+        places = {row["name"].casefold(): point(map(row.number, "xyz")) for row in rows}
+        system = path.with_name(path.name.replace("electrodes.tsv", "coordsystem.json"))
+        landmarks = _landmarks(read_json(system)) if system.exists() else ()
+    except InputError as error:
+        return source.noting(f"{path.name} is not used. {error}")
+    if not any(places.values()):
+        return source
+    channels = (
+        dataclasses.replace(c, position=places.get(c.name.casefold())) for c in source.channels
+    )
+    return dataclasses.replace(source, channels=tuple(channels), landmarks=landmarks)
+
+
+def _landmarks(system: dict[str, Any]) -> tuple[Point, ...]:
+    """The nasion and the ear points, if they are in the electrodes' own frame and unit."""
+    for key in ("CoordinateSystem", "CoordinateUnits"):
+        if system.get(f"AnatomicalLandmark{key}") not in (None, system.get(f"EEG{key}")):
+            return ()
+    try:
+        stated = system["AnatomicalLandmarkCoordinates"]
+        points = [point(stated[name]) for name in ("NAS", "LPA", "RPA")]
+    except (KeyError, TypeError, ValueError):
+        return ()
+    return tuple(filter(None, points)) if all(points) else ()
 
 
 def with_sidecars(source: Source, paths: Sequence[Path]) -> tuple[Source, bool]:

@@ -15,7 +15,7 @@ import numpy as np
 from s2ijax.errors import InputError
 from s2ijax.io.annotations import annotation_marks
 from s2ijax.io.companions import siblings
-from s2ijax.io.raw_source import Channel, Piece, Source, check_size, decoded
+from s2ijax.io.raw_source import Channel, Piece, Point, Source, check_size, decoded, point
 from s2ijax.io.units import MICROVOLTS, unit_name
 
 if TYPE_CHECKING:  # MNE is slow to import, and an EDF file does not need it
@@ -51,13 +51,24 @@ def viewed(raw: "mne.io.BaseRaw", name: str, keep: object = None) -> Source:
         annotation_marks(raw.annotations, name, raw.first_time),
         start and start + datetime.timedelta(seconds=raw.first_time),
         patient=" ".join(map(str, (raw.info["subject_info"] or {}).values())),
+        landmarks=_landmarks(raw.info),
     )
+
+
+def _landmarks(info: "mne.Info") -> tuple[Point, ...]:
+    """FIF's cardinal points are of kind 1, and are numbered from the left ear."""
+    found = {
+        int(each["ident"]): point(each["r"]) for each in info["dig"] or () if each["kind"] == 1
+    }
+    points = tuple(place for number in (2, 1, 3) if (place := found.get(number)))
+    return points if len(points) == 3 else ()
 
 
 def info_channels(info: "mne.Info", units: dict[str, str] | None = None) -> tuple[Channel, ...]:
     """MNE's channels, whose values are volts. `units` are those that their file stated."""
     channels = []
-    for name, kind in zip(info.ch_names, info.get_channel_types(), strict=True):
+    for stored, kind in zip(info["chs"], info.get_channel_types(), strict=True):
+        name = stored["ch_name"]
         unit = unit_name((units or {}).get(name, ""))
         unit = unit if unit in ("uV", "mV") else "V"
         # MNE numbers the channels that share a name, which would hide that they do.
@@ -71,6 +82,8 @@ def info_channels(info: "mne.Info", units: dict[str, str] | None = None) -> tupl
                 gain=MICROVOLTS["V"] / MICROVOLTS[unit],
                 kind=_KINDS.get(kind, "other"),
                 bad=name in info["bads"],
+                is_ecg=kind == "ecg",
+                position=point(stored["loc"][:3]) if kind == "eeg" else None,
             )
         )
     return tuple(channels)

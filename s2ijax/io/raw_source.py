@@ -21,6 +21,7 @@ MAX_DAYS = 31
 _JOINS = re.compile(r"edge\b|boundary$|new segment", re.IGNORECASE)
 """How MNE, EEGLAB and BrainVision mark the place where two stretches were joined."""
 
+Point = tuple[float, float, float]
 Fetch = Callable[[Sequence[int], int, int], Float[np.ndarray, "channels time"]]
 """Reads stored samples [start, stop) of channels that share a rate, into a new float64 array."""
 
@@ -45,6 +46,9 @@ class Channel:
     """The stretches, in seconds, that are marked bad on this channel alone."""
     guessed: bool = False
     """Whether `kind` was inferred from the channels' names."""
+    is_ecg: bool = False
+    position: Point | None = None
+    """Where the file or a sidecar puts the electrode, in that file's own axes and unit."""
 
 
 class Piece(NamedTuple):
@@ -82,6 +86,10 @@ class Source:
     """The seconds that the file's clock gained on its stated rates, which `channels` allow for."""
     digital: Fetch | None = None
     """Like `fetch`, but gives the integers as they are stored, which is faster."""
+    landmarks: tuple[Point, ...] = ()
+    """The nasion and the left and right ear points, in the frame of the channels' positions."""
+    identified: bool = False
+    """Whether its sidecars and the user's renames have been applied."""
 
     @property
     def gaps(self) -> tuple[Pause, ...]:
@@ -165,6 +173,12 @@ class Source:
     def noting(self, *notes: str) -> "Source":
         named = (f"{self.name}: {note}" for note in notes)
         return dataclasses.replace(self, notes=(*self.notes, *named))
+
+
+def point(values: Iterable[float]) -> Point | None:
+    """A position, unless it is NaN or zero, which is how files say that there is none."""
+    x, y, z = map(float, values)
+    return (x, y, z) if 0 < math.hypot(x, y, z) < 1e9 else None
 
 
 def first_sample(seconds: float, sfreq: float) -> int:

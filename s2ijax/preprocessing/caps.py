@@ -12,7 +12,7 @@ from s2ijax.io.raw_source import Source
 from s2ijax.preprocessing import channel_names as labels
 from s2ijax.preprocessing.interpolation import directions, head_positions
 
-_VERTEX = "vref"
+VERTEX = "vref"
 _EGI_EQUIVALENTS = {
     32: (1, 2, 3, 4, 11, 12, 13, 14, 5, 6, 15, 16, 7, 8, 9, 10, 17, 0, 19),
     64: (10, 5, 12, 60, 18, 58, 24, 52, 20, 50, 30, 44, 28, 42, 35, 39, 6, 0, 34),
@@ -40,22 +40,15 @@ def with_cap(source: Source, data: Data, taken: Collection[int]) -> Source:
     Returns:
         The recording, unchanged if it holds no such cap or the sensors are wanted by their numbers.
     """
-    sensors = _sensors(source, taken)
-    cap = _evident(source, sensors) if data.cap == "auto" else data.cap
+    cap, members = cap_of(source, data, taken)
     if cap == "none" or not all(map(labels.is_electrode, data.channels)):
         return source
-    names = _sensor_names(cap)
-    if len(sensors.keys() & names) < _LEAST_PRESENT * len(names):
+    names = sensor_names(cap)
+    if len(members.keys() & names) < _LEAST_PRESENT * len(names):
         raise InputError(
             f"{source.name} lacks the channels {names[0].upper()} to {names[-1].upper()} of "
             f"config.data.cap={cap}. Choose its own cap, or auto."
         )
-    members = {name: sensors[name] for name in names if name in sensors}
-    if cap.startswith("GSN"):
-        vertices = (_VERTEX, f"e{len(names) + 1}", "vertexreference", "cz")
-        if vertex := next((name for name in vertices if name in sensors), ""):
-            members[_VERTEX] = sensors[vertex]
-
     channels = list(source.channels)
     for index in members.values():
         channels[index] = dataclasses.replace(channels[index], kind="other")
@@ -68,17 +61,41 @@ def with_cap(source: Source, data: Data, taken: Collection[int]) -> Source:
             )
     # A net's vertex is flat for as long as nobody has changed the reference.
     reference = source.reference if labels.is_electrode(source.reference) else ""
-    reference = reference or ("Cz" if _VERTEX in members else "")
+    reference = reference or ("Cz" if VERTEX in members else "")
     source = dataclasses.replace(source, channels=tuple(channels), reference=reference)
     if data.cap == "auto":
         return source.noting(f"read as a {cap} cap. If it is not one, set config.data.cap.")
     return source
 
 
+def cap_of(source: Source, data: Data, taken: Collection[int]) -> tuple[str, dict[str, int]]:
+    """The recording's cap or `none`, and the channel of each sensor that is present."""
+    sensors = _sensors(source, taken)
+    cap = _evident(source, sensors) if data.cap == "auto" else data.cap
+    names = [] if cap == "none" else sensor_names(cap)
+    members = {name: sensors[name] for name in names if name in sensors}
+    if cap.startswith("GSN"):
+        vertices = (VERTEX, f"e{len(names) + 1}", "vertexreference", "cz")
+        if vertex := next((name for name in vertices if name in sensors), ""):
+            members[VERTEX] = sensors[vertex]
+    return cap, members
+
+
+def montage_of(cap: str) -> str:
+    """MNE's name for a cap."""
+    return f"GSN-HydroCel-{_EGI_MONTAGES[_size(cap)]}" if cap.startswith("GSN") else cap
+
+
+def egi_equivalents(cap: str) -> dict[str, str]:
+    """The sensor of an EGI net for each electrode of the 10-20 system."""
+    pairs = zip(SCALP_CHANNELS[:19], _EGI_EQUIVALENTS[_size(cap)], strict=True)
+    return {labels.electrode(name): f"e{number}" if number else VERTEX for name, number in pairs}
+
+
 def likely_cap(source: Source) -> str:
     """The largest cap whose names the recording has, for a hint. Empty if there is none."""
     sensors = _sensors(source, ())
-    whole = [cap for cap in CAPS if sensors.keys() >= set(_sensor_names(cap))]
+    whole = [cap for cap in CAPS if sensors.keys() >= set(sensor_names(cap))]
     return max(whole, key=_size, default="")
 
 
@@ -97,11 +114,11 @@ def _evident(source: Source, sensors: dict[str, int]) -> str:
         return "none"
     cap = likely_cap(source)
     others = {labels.parse(channel.name).site for channel in source.channels}
-    if not cap or not sensors.keys() >= set(_sensor_names(cap)):
+    if not cap or not sensors.keys() >= set(sensor_names(cap)):
         return "none"
     size = _size(cap)
     if cap.startswith("GSN"):
-        shown = size >= 128 or bool({_VERTEX, "vertexreference"} & others)
+        shown = size >= 128 or bool({VERTEX, "vertexreference"} & others)
         beyond = f"e{size + 2}"
     else:
         shown = "status" in others or "exg1" in others
@@ -118,7 +135,7 @@ def _biosemi_name(place: int) -> str:
     return f"{'abcdefghi'[place // 32]}{place % 32 + 1}"
 
 
-def _sensor_names(cap: str) -> list[str]:
+def sensor_names(cap: str) -> list[str]:
     if cap.startswith("GSN"):
         return [f"e{place + 1}" for place in range(_size(cap))]
     return [_biosemi_name(place) for place in range(_size(cap))]
@@ -127,17 +144,13 @@ def _sensor_names(cap: str) -> list[str]:
 @functools.cache
 def _sensor_for(cap: str, electrode: str) -> str:
     """The sensor at an electrode's place. Empty if none is near."""
-    usual = [labels.electrode(name) for name in SCALP_CHANNELS[:19]]
-    if cap.startswith("GSN") and electrode in usual:
-        number = _EGI_EQUIVALENTS[_size(cap)][usual.index(electrode)]
-        return f"e{number}" if number else _VERTEX
-    if cap.startswith("GSN"):
-        sensors = head_positions(f"GSN-HydroCel-{_EGI_MONTAGES[_size(cap)]}")
-        electrodes = head_positions()
-    else:
-        # All of BioSemi's caps are laid out on one sphere, and list their sensors in input order.
-        sensors, electrodes = head_positions(cap), head_positions("biosemi64")
+    is_egi = cap.startswith("GSN")
+    if is_egi and electrode in egi_equivalents(cap):
+        return egi_equivalents(cap)[electrode]
+    # All of BioSemi's caps are laid out on one sphere, and list their sensors in input order.
+    sensors = head_positions(montage_of(cap))
+    electrodes = head_positions() if is_egi else head_positions("biosemi64")
     if electrode not in electrodes:
         return ""
     closeness = directions(list(sensors.values())) @ directions([electrodes[electrode]])[0]
-    return _sensor_names(cap)[closeness.argmax()] if closeness.max() > _FARTHEST else ""
+    return sensor_names(cap)[closeness.argmax()] if closeness.max() > _FARTHEST else ""

@@ -36,6 +36,7 @@ _LABEL = re.compile(
 _NOT_BRAIN = re.compile(
     r"e[ckmo]g|resp|s[ap]o2|pulse|pleth|photic|trig|status|event|mark|mk|sti|dc ?\d|\$|hr$|e$|x\d"
 )
+_ECG = re.compile(r"(?<![a-z])e[ck]g", re.IGNORECASE)
 
 
 class Label(NamedTuple):
@@ -123,6 +124,11 @@ def is_electrode(name: str) -> bool:
     return electrode(name) in montage_names() or electrode(name) in ("t1", "t2")
 
 
+def has_place(name: str) -> bool:
+    """Like `is_electrode`, but with the lowest ring, which no model takes as a channel."""
+    return is_electrode(name) or bool(_INFERIOR.fullmatch(electrode(name)))
+
+
 def identify(source: Source, renames: Sequence[str]) -> Source:
     """Apply the user's renames, and mark as intracranial what is named like a depth electrode."""
     table = {
@@ -139,16 +145,18 @@ def identify(source: Source, renames: Sequence[str]) -> Source:
         if new is None and reference in ("", *_PLAIN_REFERENCES) and site not in names:
             new = table.get(site)
         if new == "":
-            channel = dataclasses.replace(channel, kind="other")
+            channel = dataclasses.replace(channel, kind="other", is_ecg=False)
         elif new is not None:
             kind = "ieeg" if channel.kind == "ieeg" else "scalp" if is_electrode(new) else ""
-            channel = dataclasses.replace(channel, name=new, kind=kind)
+            channel = dataclasses.replace(channel, name=new, kind=kind, is_ecg=False)
+        if new != "" and _ECG.search(channel.name):
+            channel = dataclasses.replace(channel, is_ecg=True)
         if not channel.kind and parse(channel.name).prefix in ("seeg", "ieeg", "ecog"):
             channel = dataclasses.replace(channel, kind="ieeg")
         channels.append(channel)
     for index in _on_shafts(channels):
         channels[index] = dataclasses.replace(channels[index], kind="ieeg", guessed=True)
-    return dataclasses.replace(source, channels=tuple(channels))
+    return dataclasses.replace(source, channels=tuple(channels), identified=True)
 
 
 def _on_shafts(channels: Sequence[Channel]) -> list[int]:

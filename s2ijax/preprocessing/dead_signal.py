@@ -15,7 +15,7 @@ SHORTEST = 0.2
 _CELL_SECONDS = 0.05
 _LEAST_CELL = 8
 _VALUES_AT_ONCE = 2**21
-_LARGEST = 1e20
+LARGEST = 1e20
 """A larger number counts as infinite, which it would become in the float32 filters."""
 
 
@@ -44,7 +44,7 @@ def survey(source: Source, picks: Sequence[int]) -> tuple[list[Found], list[Foun
             for start in range(first, last, step):
                 values = fetch([picks[row] for row in rows], start, min(last, start + step))
                 if not source.finite:
-                    for place, low, high in _runs(~(np.abs(values) < _LARGEST)):
+                    for place, low, high in _runs(~(np.abs(values) < LARGEST)):
                         times = (piece.skipped + (start + edge) / rate for edge in (low, high))
                         holes[rows[place]].append((next(times), next(times)))
                 for place, low, high in _runs(_still_cells(values, cell)):

@@ -13,7 +13,7 @@ from jaxtyping import Float, Int
 
 from s2ijax.datasets.cohort import Signal, Windows
 from s2ijax.intervals import Spans, overlap
-from s2ijax.io.raw_source import Piece, Source, first_sample, stored_range
+from s2ijax.io.raw_source import Piece, Point, Source, first_sample, stored_range
 from s2ijax.preprocessing import filters
 from s2ijax.preprocessing.filters import band_pass
 from s2ijax.preprocessing.interpolation import smoothest
@@ -59,6 +59,8 @@ class Stream:
     """
     mends: bool = False
     """Whether a scalp channel is estimated from the others during its `outages`."""
+    directions: tuple[Point, ...] = ()
+    """Unit vectors from the head's centre, by which to mend where names do not give the places."""
 
     @property
     def duration(self) -> float:
@@ -190,7 +192,9 @@ def _mend(
         if len(bad := np.flatnonzero(weights[:, low])):
             patterns = stream.mix[:, bad] - stream.mix[:, bad].mean(axis=0)
             patterns /= np.linalg.norm(patterns, axis=0)
-            amounts = smoothest(stream.ch_names, patterns) @ values[:, low:high]
+            amounts = (
+                smoothest(stream.directions or stream.ch_names, patterns) @ values[:, low:high]
+            )
             values[:, low:high] -= patterns @ (weights[bad, low:high] * amounts)
 
 

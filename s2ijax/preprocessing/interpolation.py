@@ -6,7 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 from jaxtyping import Float
 
+from s2ijax.io.raw_source import Point
 from s2ijax.preprocessing.channel_names import electrode
+
+_Sites = tuple[str, ...] | tuple[Point, ...]
 
 MONTAGE = "colin27_1005"
 _NEAREST = {"t1": "ft9", "t2": "ft10"}
@@ -37,7 +40,7 @@ def spline_weights(
 
 
 def smoothest(
-    names: tuple[str, ...], patterns: Float[np.ndarray, "electrodes unknowns"]
+    names: _Sites, patterns: Float[np.ndarray, "electrodes unknowns"]
 ) -> Float[np.ndarray, "unknowns electrodes"]:
     """Estimate how much of each pattern has been added to a field.
 
@@ -46,7 +49,7 @@ def smoothest(
     not depend on the reference.
 
     Args:
-        names: The electrodes.
+        names: The electrodes, or their `directions`.
         patterns: Each unknown's effect on them.
 
     Returns:
@@ -57,9 +60,9 @@ def smoothest(
 
 
 @functools.lru_cache(maxsize=16)
-def _precision(names: tuple[str, ...]) -> Float[np.ndarray, "electrodes electrodes"]:
+def _precision(names: _Sites) -> Float[np.ndarray, "electrodes electrodes"]:
     """The inverse covariance of the field, with nothing assumed of a signal common to all."""
-    points = directions([_position(name) for name in names])
+    points = np.array([directions([_position(n)])[0] if isinstance(n, str) else n for n in names])
     chords = np.linalg.norm(points[:, None] - points, axis=2)
     centring = np.eye(len(names)) - 1 / len(names)
     covariance = -(chords**_ROUGHNESS)

@@ -8,7 +8,7 @@ from s2ijax.config.data import Data
 from s2ijax.errors import InputError
 from s2ijax.files import readable
 from s2ijax.intervals import united
-from s2ijax.io.bids_sidecars import inherited, nearest, with_channels, with_sidecars
+from s2ijax.io.bids_sidecars import inherited, nearest, with_channels, with_positions, with_sidecars
 from s2ijax.io.open_file import Readable, open_source
 from s2ijax.io.raw_source import Source
 from s2ijax.preprocessing import channel_names as labels
@@ -43,7 +43,7 @@ def open_scalp(recording: Readable, data: Data, *, quiet: bool = False) -> Strea
     Returns:
         A stream that holds no samples. Its `notes` are logged as warnings.
     """
-    stream = scalp_stream(_identified(recording, data), data)
+    stream = scalp_stream(open_recording(recording, data), data)
     if not quiet:
         warn(stream.notes)
     return dataclasses.replace(stream, fast=True)
@@ -69,7 +69,7 @@ def open_signal(
     Returns:
         A stream that has a gap wherever one of its channels is marked bad, or most are dead.
     """
-    source = _identified(recording, data)
+    source = open_recording(recording, data)
     if picks is None:
         if not (contacts := every_contact(source, beside_scalp=False)):
             raise InputError(
@@ -90,13 +90,16 @@ def open_signal(
     return stream if filtered else dataclasses.replace(stream, band=None)
 
 
-def _identified(recording: Readable, data: Data) -> Source:
+def open_recording(recording: Readable, data: Data) -> Source:
+    """A recording with its sidecars and renames applied, to open several signals from."""
     source = open_source(recording)
+    if source.identified:
+        return source
     if channels := nearest(recording, "channels.tsv"):
         source = with_channels(source, channels)
     if sidecars := inherited(recording, ".json"):
         source, _ = with_sidecars(source, sidecars)
-    return labels.identify(source, data.rename)
+    return labels.identify(with_positions(source, recording), data.rename)
 
 
 def warn(notes: Sequence[str]) -> None:

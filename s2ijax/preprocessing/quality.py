@@ -39,12 +39,13 @@ class Quality:
     """NaN for so much longer than the others that it is better to lose it than those stretches."""
 
 
-def assess(source: Source, picks: Sequence[int]) -> Quality:
+def assess(source: Source, picks: Sequence[int], keeping_time: bool = False) -> Quality:
     """Read the picked channels once, and judge each of them.
 
     Args:
         source: The recording.
         picks: The channels that are about to be used together.
+        keeping_time: Make no gap. A stretch of NaN is then bad on its channel alone.
 
     Returns:
         What was found, with the recording as far as it can be used.
@@ -56,20 +57,23 @@ def assess(source: Source, picks: Sequence[int]) -> Quality:
     used = [row for row, pick in enumerate(picks) if not (empty[row] or source.channels[pick].bad)]
     live = [row for row in used if recorded_seconds(source, still[row]) > dead_signal.SHORTEST]
     silences = crowded((still[row] for row in live), _TOGETHER * len(live))
-    source = leave_out(source, [h for row in used for h in holes[row]], "that hold NaN or infinity")
-    source = leave_out(source, silences, "in which the signal is constant or at the rail")
+    if not keeping_time:
+        missing = [hole for row in used for hole in holes[row]]
+        source = leave_out(source, missing, "that hold NaN or infinity")
+        source = leave_out(source, silences, "in which the signal is constant or at the rail")
 
     whole = recorded_seconds(source)
     marked, dead, channels = np.zeros(len(picks)), np.zeros(len(picks)), list(source.channels)
     for row, pick in enumerate(picks):
         alone = [(start, stop) for start, stop in still[row] if stop - start >= _LEAST_ALONE]
+        alone += holes[row] if keeping_time else []
         if alone or channels[pick].bad_spans:
             marked[row] = 1 - recorded_seconds(source, channels[pick].bad_spans) / whole
             dead[row] = 1 - recorded_seconds(source, alone) / whole
             spans = united([*channels[pick].bad_spans, *alone])
             channels[pick] = dataclasses.replace(channels[pick], bad_spans=spans)
 
-    levels = _probe(source, picks)
+    levels = probe(source, picks)
     sizes = levels * [
         channels[i].gain * MICROVOLTS.get(unit_name(channels[i].unit), 1) for i in picks
     ]
@@ -106,7 +110,7 @@ def spread_stretches(source: Source, count: int, seconds: float) -> list[Piece]:
     return stretches
 
 
-def _probe(source: Source, picks: Sequence[int]) -> Float[np.ndarray, "probes picks"]:
+def probe(source: Source, picks: Sequence[int]) -> Float[np.ndarray, "probes picks"]:
     """Standard deviations in short stretches spread evenly over the recording."""
     levels = np.zeros((_PROBES, len(picks)))
     for level, piece in zip(levels, spread_stretches(source, _PROBES, _PROBE_SECONDS), strict=True):

@@ -44,6 +44,9 @@ class Detect(Section):
         most=400,
         free=True,
     )
+    stage_sleep: bool = setting(
+        False, "Stage sleep with YASA in recordings that have no hypnogram.", free=True
+    )
     bids: bool = setting(
         False, "Write the outputs of BIDS recordings as a BIDS derivative.", free=True
     )

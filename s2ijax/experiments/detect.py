@@ -30,6 +30,7 @@ from s2ijax.io.edf_writer import GAP, EdfWriter, Header, Mark, estimate_labels
 from s2ijax.io.open_file import Readable
 from s2ijax.report.findings.events_tsv import COLUMNS, LABEL, Detections
 from s2ijax.report.findings.summary import headline, summary
+from s2ijax.review import places, sleep
 from s2ijax.review.index import PAGE, SUMMARY
 from s2ijax.review.page import review_page
 
@@ -47,6 +48,7 @@ _KEYS = (*RECORDING_KEYS, "detect.chunk", "detect.review_traces", "execution.pro
 _FILE_KEYS = (
     *_KEYS,
     *("detect.review_megabytes", "detect.bids", "execution.processes", "execution.process_id"),
+    "detect.stage_sleep",
 )
 _EXTRAS = ("probability", "side", "trained_on", "electrode", "amplitude", "depth", "focus")
 _HEADROOM = 16
@@ -147,6 +149,10 @@ def detect_files(
         "settings": {k: value for k, value in changed(settings).items() if k in RECORDING_KEYS},
     }
     folder = OutputFolder(out, recipe)
+    if settings.detect.stage_sleep:
+        sleep.check_yasa()
+    if isinstance(model, str | os.PathLike):
+        places.remember(detector.fingerprint, Path(model))
     write = functools.partial(_detect_file, detector, threshold, folder)
     return scan_all(recordings, folder, settings, detector.origin(), write)
 
@@ -218,8 +224,10 @@ def _detect_file(
         rows = found.rows()
         write_tsv(files[TABLE], tuple(COLUMNS), (tuple(row.values()) for row in rows))
         write_json(files[SIDECAR], found.sidecar(stamp))
-        write_json(files[SUMMARY], summary(findings, detector))
-        review_page(files[PAGE], recording.name, found, estimate)
+        about = sleep.with_sleep(summary(findings, detector), found, recording.path)
+        write_json(files[SUMMARY], about)
+        review_page(files[PAGE], recording.name, stamp["recording"], found, about, estimate)
+    places.remember(stamp["recording"], recording.path)
     print(
         f"{readable(recording.path)}: {headline(findings.verdict)} {len(rows)} event(s) in "
         f"{findings.minutes:.1f} minutes, at a threshold of {found.threshold:.3g} "

@@ -1,5 +1,6 @@
 """Finding the recordings in folders and BIDS datasets, among whatever else lies there."""
 
+import hashlib
 import os
 import re
 from collections.abc import Collection, Iterator, Sequence
@@ -8,7 +9,7 @@ from typing import NamedTuple
 
 from s2ijax.errors import InputError
 from s2ijax.io import edf, emotiv
-from s2ijax.io.bids_sidecars import holds_both, nearest
+from s2ijax.io.bids_sidecars import holds_both, inherited, nearest
 
 _SUFFIXES = (".vhdr", ".set", ".lay", ".cnt", ".gdf", ".cdt", ".nedf", ".nxe")
 _FOLDER_SUFFIXES = (".mff", ".mefd")
@@ -17,6 +18,9 @@ _DERIVED_FIF = re.compile(r"[-_](epo|ave|cov|ica|eve|fwd|inv|src|bem|sol|trans|p
 _LATER_PART = re.compile(r"_split-0*([2-9]|[1-9]\d+)_")
 ESTIMATE = "pseudo-ieeg.edf"
 """The ending of a scan's own estimate, which is never a recording to scan."""
+_SAMPLE_FILES = {".vhdr": (".eeg", ".dat", ".vmrk"), ".set": (".fdt",), ".lay": (".dat",)}
+"""The further files of a format whose first file may be the same for two recordings."""
+_PROBES, _PROBE_BYTES = 64, 2**14
 
 
 class Located(NamedTuple):
@@ -123,3 +127,24 @@ def _may_hold_scalp(path: Path) -> bool:
         return holds_both(channels)
     except InputError:
         return True  # Reading the recording will say what is wrong with the table.
+
+
+def recording_digest(path: Path) -> str:
+    """Tell a recording from others of its name, wherever it has been moved or copied to.
+
+    An archive is too large to read again, so this takes each file's size and a megabyte that is
+    spread evenly over it.
+    """
+    files = sorted(file for file in path.rglob("*") if file.is_file()) if path.is_dir() else [path]
+    for suffix in _SAMPLE_FILES.get(path.suffix.lower(), ()):
+        spelt = (path.with_suffix(suffix), path.with_suffix(suffix.upper()))
+        files += [file for file in spelt if file.is_file()][:1]
+    digest = hashlib.sha256()
+    for file in (*files, *inherited(path, "channels.tsv"), *inherited(path, ".json")):
+        size = file.stat().st_size
+        digest.update(str(size).encode())
+        with file.open("rb") as opened:
+            for start in range(0, size, max(size // _PROBES, _PROBE_BYTES)):
+                opened.seek(start)
+                digest.update(opened.read(_PROBE_BYTES))
+    return digest.hexdigest()[:32]

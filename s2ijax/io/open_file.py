@@ -30,11 +30,12 @@ _MOST_SLIP = 0.02
 """The seconds by which a Raw's last sample may be mistimed."""
 
 
-def open_source(recording: Readable) -> Source:
+def open_source(recording: Readable, whole: bool = False) -> Source:
     """Read a recording's header and annotations, but none of its samples.
 
     Args:
         recording: A file, an MNE Raw, or a `Source`, which is returned as it is.
+        whole: Keep the stretches of a file that are marked BAD, as a viewer does.
 
     Returns:
         The recording, whose pieces are divided at BAD stretches and joins.
@@ -54,7 +55,7 @@ def open_source(recording: Readable) -> Source:
     if not path.exists():
         raise InputError(f"{path} does not exist. Check the path.")
     source = _read(path)
-    return source.divided(source.marks)
+    return source if whole else source.divided(source.marks)
 
 
 def raw_source(raw: "mne.io.BaseRaw", name: str) -> Source:

@@ -49,6 +49,11 @@ def open_scalp(recording: Readable, data: Data, *, quiet: bool = False) -> Strea
     return dataclasses.replace(stream, fast=True)
 
 
+def open_electrodes(recording: Readable, data: Data) -> Stream:
+    """Every good scalp electrode that a recording has, ears included, with no warnings."""
+    return scalp_stream(_identified(recording, data), data, as_recorded=True)
+
+
 def open_signal(
     recording: Readable,
     picks: Sequence[str] | None,

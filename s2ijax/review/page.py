@@ -1,6 +1,5 @@
 """The page on which a recording's detections are accepted or rejected. It needs no server."""
 
-import hashlib
 import json
 import math
 from pathlib import Path
@@ -16,7 +15,7 @@ from s2ijax.intervals import gaps
 from s2ijax.io.edf_writer import estimate_labels
 from s2ijax.preprocessing.mirror import SIDES, contact_sides
 from s2ijax.report.findings.events_tsv import Detections
-from s2ijax.report.findings.summary import CAUTIONS, CONVINCING, headline, lasting, rounded, summary
+from s2ijax.report.findings.summary import CAUTIONS, CONVINCING, headline, lasting, rounded
 from s2ijax.review import traces
 from s2ijax.review.html import TEMPLATES
 from s2ijax.review.montages import head_map, montages
@@ -32,17 +31,21 @@ _MARKUP_BYTES = 100_000
 """More than the page takes without its data."""
 
 
-def review_page(path: Path, name: str, found: Detections, estimate: Signal) -> None:
+def review_page(
+    path: Path, name: str, digest: str, found: Detections, about: dict[str, Any], estimate: Signal
+) -> None:
     """Write one recording's page.
 
     Args:
         path: The HTML file to write.
         name: What to call the recording.
+        digest: What tells its content from any other.
         found: What the scan found.
+        about: Its summary.
         estimate: The scan's estimate of the model's contacts.
     """
     findings, detector = found.findings, found.detector
-    candidates, about = findings.candidates, summary(findings, detector)
+    candidates = findings.candidates
     lowest = min(found.threshold, detector.calibration.threshold)
     events = int(np.sum(candidates.probability >= lowest))
     ranked = np.lexsort((-candidates.score, -candidates.probability))[
@@ -52,7 +55,7 @@ def review_page(path: Path, name: str, found: Detections, estimate: Signal) -> N
     data: dict[str, Any] = {
         "name": name,
         # Decisions are stored in the browser under this key, which no threshold changes.
-        "key": hashlib.sha256(name.encode() + candidates.score.tobytes()).hexdigest()[:16],
+        "key": digest,
         "kind": detector.kind,
         "threshold": found.threshold,
         "complete": len(ranked) == len(candidates),

@@ -17,11 +17,11 @@ from hypothesis import strategies as st
 
 from s2ijax.config.training import Execution
 from s2ijax.errors import InputError
-from s2ijax.experiments.archive.naming import named, recording_digest
+from s2ijax.experiments.archive.naming import named
 from s2ijax.experiments.archive.tasks import this_task
 from s2ijax.experiments.detect import detect_files
 from s2ijax.files import read_tsv
-from s2ijax.io.archive import Located, list_recordings
+from s2ijax.io.archive import Located, list_recordings, recording_digest
 from s2ijax.review import index
 
 STEP = {"SLURM_STEP_NODELIST": "node1", "SLURM_NTASKS": "3", "SLURM_PROCID": "2"}

@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from s2ijax.errors import InputError
-from s2ijax.experiments.archive.naming import Named, recording_digest
+from s2ijax.experiments.archive.naming import Named
 from s2ijax.experiments.each_recording import check_free
 from s2ijax.files import plain, read_json, replacing
-from s2ijax.io.archive import ESTIMATE
+from s2ijax.io.archive import ESTIMATE, recording_digest
 from s2ijax.review.index import PAGE, SUMMARY
 
 TABLE, SIDECAR = "events.tsv", "events.json"

@@ -1,8 +1,7 @@
-"""What each recording's outputs are called, and how a recording is recognised again."""
+"""What each recording's outputs are called."""
 
 import collections
 import dataclasses
-import hashlib
 import os
 from collections.abc import Sequence
 from pathlib import Path
@@ -10,11 +9,6 @@ from pathlib import Path
 from s2ijax.experiments.each_recording import stem_of
 from s2ijax.files import readable
 from s2ijax.io.archive import Located
-from s2ijax.io.bids_sidecars import inherited
-
-_SAMPLE_FILES = {".vhdr": (".eeg", ".dat", ".vmrk"), ".set": (".fdt",), ".lay": (".dat",)}
-"""The further files of a format whose first file may be the same for two recordings."""
-_PROBES, _PROBE_BYTES = 64, 2**14
 
 
 @dataclasses.dataclass(frozen=True)
@@ -65,24 +59,3 @@ def named(recordings: Sequence[Located]) -> list[Named]:
         Named(recordings[row].path, names[row], tuple(n for n in spellings(row) if n not in taken))
         for row in rows
     ]
-
-
-def recording_digest(path: Path) -> str:
-    """Tell a recording from others of its name, wherever it has been moved or copied to.
-
-    An archive is too large to read again, so this takes each file's size and a megabyte that is
-    spread evenly over it.
-    """
-    files = sorted(file for file in path.rglob("*") if file.is_file()) if path.is_dir() else [path]
-    for suffix in _SAMPLE_FILES.get(path.suffix.lower(), ()):
-        spelt = (path.with_suffix(suffix), path.with_suffix(suffix.upper()))
-        files += [file for file in spelt if file.is_file()][:1]
-    digest = hashlib.sha256()
-    for file in (*files, *inherited(path, "channels.tsv"), *inherited(path, ".json")):
-        size = file.stat().st_size
-        digest.update(str(size).encode())
-        with file.open("rb") as opened:
-            for start in range(0, size, max(size // _PROBES, _PROBE_BYTES)):
-                opened.seek(start)
-                digest.update(opened.read(_PROBE_BYTES))
-    return digest.hexdigest()[:32]

@@ -1,11 +1,12 @@
-"""What BIDS sidecars say of a recording: channel types, units, bad channels and epochs."""
+"""What BIDS sidecars say of a recording: channel types, units, bad channels, positions, epochs."""
 
 import dataclasses
 import json
+import logging
 import math
 import os
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,14 @@ from s2ijax.errors import InputError
 from s2ijax.io.raw_source import Channel, Point, Source, decoded, point
 from s2ijax.io.tables import read_table
 
+logger = logging.getLogger(__name__)
+
+_MNI = re.compile(r"mni(152\w*|305|colin27)?|icbm\w*|ixi549space|fsaverage\w*", re.IGNORECASE)
+_MILLIMETRES = {"mm": 1.0, "cm": 10.0, "m": 1000.0}
+_HEAD_CENTRE, _HEAD_RADII = (0.0, -19.0, 0.0), (100.0, 125.0, 115.0)
+"""An ellipsoid a little outside the template's scalp, where an electrode's last contact may lie."""
+_REACH_IN_CM = 11.0
+"""No coordinate of a brain is larger in centimetres, and some contact's is in millimetres."""
 _KINDS = {"eeg": "scalp", "seeg": "ieeg", "ecog": "ieeg", "dbs": "ieeg", "": "", "ref": ""}
 
 
@@ -95,11 +104,8 @@ def with_positions(source: Source, recording: object) -> Source:
     if not (path := nearest(recording, "electrodes.tsv")):
         return source
     try:
-        rows = read_table(path, dict.fromkeys(("name", *"xyz"), ())).rows
-        rows = tuple(row for row in rows if all(row[axis] for axis in "xyz"))
-        places = {row["name"].casefold(): point(map(row.number, "xyz")) for row in rows}
-        system = path.with_name(path.name.replace("electrodes.tsv", "coordsystem.json"))
-        landmarks = _landmarks(read_json(system)) if system.exists() else ()
+        places = {name.casefold(): place for name, place in _places(path)}
+        landmarks = _landmarks(_coordinate_system(path))
     except InputError as error:
         return source.noting(f"{path.name} is not used. {error}")
     if not any(places.values()):
@@ -108,6 +114,82 @@ def with_positions(source: Source, recording: object) -> Source:
         dataclasses.replace(c, position=places.get(c.name.casefold())) for c in source.channels
     )
     return dataclasses.replace(source, channels=tuple(channels), landmarks=landmarks)
+
+
+def read_contacts(path: str | os.PathLike[str]) -> dict[str, Point]:
+    """Each contact's position in MNI millimetres, from a BIDS electrodes.tsv.
+
+    The unit and the space are those of its coordsystem.json and its name, or else millimetres and
+    MNI. Contacts without a position are left out with a warning.
+    """
+    path = Path(path).expanduser()
+    places, scale = _places(path), _scale_to_mni(path)
+    counts = Counter(name.casefold() for name, _ in places)
+    if twice := sorted({name for name, _ in places if counts[name.casefold()] > 1}):
+        raise InputError(f"{path} lists {', '.join(twice)} more than once. Keep one row for each.")
+    contacts = {name: (p[0] * scale, p[1] * scale, p[2] * scale) for name, p in places if p}
+    if not contacts:
+        raise InputError(f"{path} has no contact with a position. Fill in name, x, y and z.")
+
+    remedy = "Give MNI millimetres, or state iEEGCoordinateUnits in coordsystem.json."
+    if (reach := max(abs(value) for p in contacts.values() for value in p)) < _REACH_IN_CM:
+        raise InputError(
+            f"{path}: no coordinate is over {reach:.3g} mm, so they seem to be metres or "
+            f"centimetres. {remedy}"
+        )
+    for name, place in contacts.items():
+        axes = zip(place, _HEAD_CENTRE, _HEAD_RADII, strict=True)
+        if math.hypot(*((value - centre) / radius for value, centre, radius in axes)) > 1:
+            raise InputError(
+                f"{path}: {name}, at ({', '.join(f'{value:g}' for value in place)}) mm, is outside "
+                f"the head. These may be voxels, or a scanner's coordinates. {remedy}"
+            )
+    if absent := [name for name, place in places if not place]:
+        logger.warning("%s has no position for %s: left out.", path, ", ".join(absent))
+    return contacts
+
+
+def _places(electrodes: Path) -> list[tuple[str, Point | None]]:
+    """Each row's name, and its position as it is written."""
+    table = read_table(electrodes, {"name": ("label", "contact")} | dict.fromkeys("xyz", ()))
+    places = []
+    for row in table.rows:
+        place = point(map(row.number, "xyz")) if all(row[axis] for axis in "xyz") else None
+        if row["name"]:
+            places.append((row["name"], place))
+        elif place:
+            raise InputError(f"{row.where}: the name is empty. Name it, or delete the row.")
+    return places
+
+
+def _coordinate_system(electrodes: Path) -> dict[str, Any]:
+    """The coordsystem.json beside a table that has the most of its entities, and no other."""
+    own = set(electrodes.stem.split("_"))
+    beside = electrodes.parent.glob("*coordsystem.json")
+    fitting = [path for path in beside if set(path.name.split("_")[:-1]) <= own]
+    return read_json(max(fitting, key=lambda path: len(path.name))) if fitting else {}
+
+
+def _scale_to_mni(electrodes: Path) -> float:
+    """The millimetres in a table's unit. A table in another space than MNI is refused."""
+    system = _coordinate_system(electrodes)
+
+    def stated(key: str) -> list[str]:
+        values = (str(system.get(f"{kind}Coordinate{key}") or "n/a") for kind in ("iEEG", "EEG"))
+        return [value.strip() for value in values if value != "n/a"][:1]
+
+    for space in (*stated("System"), *re.findall(r"(?:^|_)space-([^_]+)", electrodes.stem)):
+        if not _MNI.fullmatch(space):
+            raise InputError(
+                f"{electrodes} is in the space '{space}', which is not MNI or fsaverage. Register "
+                "the contacts to MNI, and name that space in the file's name and coordsystem.json."
+            )
+    unit = next(iter(stated("Units")), "mm")
+    if unit.casefold() not in _MILLIMETRES:
+        raise InputError(
+            f"{electrodes}: its coordsystem.json has the unit '{unit}'. Use mm, cm or m."
+        )
+    return _MILLIMETRES[unit.casefold()]
 
 
 def _landmarks(system: dict[str, Any]) -> tuple[Point, ...]:

@@ -63,7 +63,7 @@ def _define_flags() -> flags.FlagValues:
     flags.DEFINE_string("workdir", None, "The folder of the run.", flag_values=values)
     flags.DEFINE_string("out", None, "The folder for a scan's outputs.", flag_values=values)
     flags.DEFINE_string(
-        "events", None, "Marks to use in place of the cohort's own.", flag_values=values
+        "events", None, "Another detector's events, to score beside the model.", flag_values=values
     )
     flags.DEFINE_float(
         "threshold", None, "The least probability of an event.", 0, 1, flag_values=values

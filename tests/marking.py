@@ -49,7 +49,9 @@ def recording(person, marks=(), rejected=(), complete=True):
     )
 
 
-def outcome(person, events, marks=(), rejected=(), complete=True, verdict=0.0):
+def outcome(person, events, marks=(), rejected=(), complete=True, verdict=0.0, **scan):
     """`events` maps times to levels."""
-    reported = Reported(points(list(events)), np.array(list(events.values())), verdict, None)
+    reported = Reported(
+        points(list(events)), np.array(list(events.values())), verdict, None, **scan
+    )
     return MarkedOutcome.of(recording(person, marks, rejected, complete), reported, 0.15)

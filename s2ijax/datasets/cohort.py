@@ -32,12 +32,21 @@ class Signal(Protocol):
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class Recording:
-    """A continuous scalp recording and the peak times, in seconds, of all its discharges."""
+class LabelledRecording:
+    """A continuous scalp recording, or a part of one, and what is known of it, in seconds."""
 
     name: str
     scalp: Signal
     discharges: Float[np.ndarray, " events"]
+    """Their peaks."""
+    rejected: Float[np.ndarray, " rejected"] = dataclasses.field(
+        default_factory=lambda: np.zeros(0)
+    )
+    """Detections that are known to be false."""
+    known: Spans | None = None
+    """The samples in which whatever is not marked is no discharge. None: all of them."""
+    contacts: Signal | None = None
+    """The foramen ovale slots on the same time line, for tuning to learn from."""
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -82,7 +91,7 @@ class Subject:
     """1 for a discharge, 0 for none."""
     background: Windows | None = None
     """Further scalp windows, clear of every marked discharge."""
-    recordings: tuple[Recording, ...] = ()
+    recordings: tuple[LabelledRecording, ...] = ()
     """What the trials were cut from. Empty for ready-cut trials and for a part of a subject."""
     part: str = ""
     """Names a subset of the trials. `name` and `part` together identify the data."""

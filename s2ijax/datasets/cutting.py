@@ -7,7 +7,7 @@ import numpy as np
 
 from s2ijax.config.data import Data
 from s2ijax.datasets.alignment import Pair
-from s2ijax.datasets.cohort import Recording, Subject, Windows
+from s2ijax.datasets.cohort import LabelledRecording, Subject, Windows
 from s2ijax.datasets.labelling import Selection, draw_clear, select_events
 from s2ijax.errors import InputError
 from s2ijax.preprocessing.filtered_stream import cut_windows
@@ -116,7 +116,9 @@ def cut_subject(name: str, runs: Sequence[Run], data: Data) -> Subject:
         mask,
         np.concatenate([run.selection.label for run in runs]),
         joined(background, aligned=False) if any(map(len, background)) else None,
-        tuple(Recording(r.pair.name, r.pair.scalp, r.selection.discharges) for r in continuous),
+        tuple(
+            LabelledRecording(r.pair.name, r.pair.scalp, r.selection.discharges) for r in continuous
+        ),
     )
 
 

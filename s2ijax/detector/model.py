@@ -77,7 +77,7 @@ class Detector:
     kind: str
     """What it was trained on: simulated, semi-synthetic or real data."""
     tuned_on: tuple[str, ...] = dataclasses.field(default=(), repr=False)
-    """A digest of each recording that it was tuned on, from which no signal can be recovered."""
+    """A digest of each recording that it learned from, from which no signal can be recovered."""
     finder: Finder | None = dataclasses.field(default=None, repr=False)
     """What detects the events. Without one, the method does."""
 

@@ -8,7 +8,7 @@ from jaxtyping import Float
 from scipy import fft, signal
 
 from s2ijax.evaluation.metrics import mapping_r
-from s2ijax.evaluation.statistics import mean_interval
+from s2ijax.evaluation.rates import mean_interval
 from s2ijax.preprocessing.band_power import BANDS
 
 Ieeg = Float[np.ndarray, "segments contacts time"]

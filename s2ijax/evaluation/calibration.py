@@ -22,11 +22,20 @@ _LEAST_SLOPE = 0.05
 _ENOUGH = 10
 
 
-def calibrate(evaluation: Evaluation, settings: Detect) -> Calibration:
-    """Fit to the held-out scans or, if they hold no discharge, to the held-out trials."""
+def calibrate(
+    evaluation: Evaluation, settings: Detect, finders: Calibration | None = None
+) -> Calibration:
+    """Fit to the held-out scans or, if they found no discharge, to the held-out trials.
+
+    `finders` is the calibration that the model's finder has so far. Its verdict's shift is kept.
+    So is the rest if the scans cannot replace it, as a method's trials say nothing of a finder.
+    """
     scans = subject_outcomes(evaluation.subjects, evaluation.arrays).values()
     if any(scan.hit.any() for scan in scans):
         outcome, basis = ScanOutcome.joined(scans), "recordings"
+    elif finders:
+        logger.warning("The folds found no held-out discharge, so the finder keeps its threshold.")
+        return finders
     else:
         hit = evaluation.arrays["label"] == 1
         score, minutes = log_odds(evaluation.arrays["probability"]), np.sum(~hit) / LOOKS_PER_MINUTE
@@ -41,7 +50,7 @@ def calibrate(evaluation: Evaluation, settings: Detect) -> Calibration:
             "Give longer recordings, or raise config.detect.scored_minutes.",
             *(int(rate * outcome.minutes), outcome.minutes),
         )
-    return calibration
+    return dataclasses.replace(calibration, verdict_shift=finders.verdict_shift if finders else 0.0)
 
 
 def fitted_calibration(outcome: ScanOutcome, bar: float, rate: float, basis: str) -> Calibration:

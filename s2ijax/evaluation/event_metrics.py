@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Bool, Float
 
 from s2ijax.config.detect import Detect
-from s2ijax.evaluation.statistics import mean_interval
+from s2ijax.evaluation.rates import bar, mean_interval
 from s2ijax.matching import match
 
 RATES = (0.1, 0.2, 0.5, 1.0, 2.0, 5.0, 10.0)
@@ -48,13 +48,11 @@ class ScanOutcome:
 
     def bar(self, rate: float) -> float:
         """The lowest score that no more than `rate` false detections a minute exceed."""
-        false = np.sort(self.score[~self.hit])[::-1]
-        allowed = int(rate * self.minutes + 1e-9)
-        return float(false[allowed]) if allowed < len(false) else -np.inf
+        return bar(self.score[~self.hit], rate * self.minutes)
 
-    def above(self, bar: float) -> tuple[float, float]:
-        """The sensitivity and the false detections a minute of the peaks that exceed `bar`."""
-        hits = self.hit[self.score > bar]
+    def above(self, level: float) -> tuple[float, float]:
+        """The sensitivity and the false detections a minute of the peaks that exceed `level`."""
+        hits = self.hit[self.score > level]
         found = hits.sum() / self.discharges if self.discharges else np.nan
         return float(found), float((~hits).sum() / self.minutes)
 

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from s2ijax.evaluation.event_metrics import event_summary
-from s2ijax.evaluation.statistics import Interval, mean_interval
+from s2ijax.evaluation.rates import Interval, mean_interval
 from s2ijax.files import read_arrays, read_json, write_arrays, write_json, write_tsv
 from s2ijax.methods import METHODS
 

@@ -8,14 +8,15 @@ import numpy as np
 from tqdm import tqdm
 
 from s2ijax.config.settings import Settings
-from s2ijax.datasets.cohort import Signal, Subject
-from s2ijax.detector.finder import Finder
-from s2ijax.detector.learning.tuning import Lesson
+from s2ijax.datasets.cohort import LabelledRecording, Subject
+from s2ijax.detector.learning.scanning import scan_signal
+from s2ijax.detector.model import Detector
 from s2ijax.detector.windows import Scanner, scannable
 from s2ijax.errors import InputError
 from s2ijax.evaluation.event_metrics import ScanOutcome, figures
 from s2ijax.evaluation.protocols import Fold
 from s2ijax.evaluation.results import Evaluation
+from s2ijax.intervals import inside
 from s2ijax.methods import get_method
 from s2ijax.methods.base import Method
 from s2ijax.parallel import in_order
@@ -52,7 +53,9 @@ def scan_subject(model: Method, subject: Subject) -> ScanOutcome | None:
         if not part.spans:
             continue
         peaks = Scanner.adapted(model, whole).for_scoring().scan(part)
-        discharges = _inside(recording.discharges, part)
+        discharges = recording.discharges[
+            inside(recording.discharges, np.divide(part.spans, part.sfreq))
+        ]
         onset, tolerance = peaks.sample / part.sfreq, settings.detect.tolerance
         outcomes.append(ScanOutcome.of(onset, peaks.score, discharges, minutes(part), tolerance))
         if minutes(whole) >= left:
@@ -61,24 +64,18 @@ def scan_subject(model: Method, subject: Subject) -> ScanOutcome | None:
     return ScanOutcome.joined(outcomes) if outcomes else None
 
 
-def scan_lessons(finder: Finder, lessons: Sequence[Lesson], tolerance: float) -> ScanOutcome:
-    """Scan fully marked recordings with a finder."""
+def scan_labelled(
+    detector: Detector, recordings: Sequence[LabelledRecording], tolerance: float
+) -> ScanOutcome | None:
+    """Scan what `from_subject` gave with a model's finder. None if no time could be judged."""
     outcomes = []
-    for lesson in lessons:
-        signal = lesson.signal
-        sightings, _ = finder.sight(signal)
-        score, discharges = (
-            finder.revised(sightings, signal.spans),
-            _inside(lesson.discharges, signal),
+    for recording in recordings:
+        findings = scan_signal(detector, recording.scalp)
+        found, judged = findings.candidates, findings.judged_minutes
+        outcomes.append(
+            ScanOutcome.of(found.onset, found.score, recording.discharges, judged, tolerance)
         )
-        onset = sightings.sample / signal.sfreq
-        outcomes.append(ScanOutcome.of(onset, score, discharges, minutes(signal), tolerance))
-    return ScanOutcome.joined(outcomes)
-
-
-def _inside(times: np.ndarray, signal: Signal) -> np.ndarray:
-    edges = np.ravel(signal.spans) / signal.sfreq
-    return times[np.searchsorted(edges, times, side="right") % 2 == 1]
+    return ScanOutcome.joined(outcomes) if any(each.minutes for each in outcomes) else None
 
 
 def with_events(
@@ -105,6 +102,10 @@ def with_events(
             }
             outcomes.append(outcome)
             owners.append(np.full(len(outcome.score), list(subjects).index(subject.name)))
+        else:
+            logger.warning(
+                "%s has no time that could be judged, so is not scored on events.", subject.name
+            )
     if not outcomes:
         logger.info("Events are not scored: no test subject has a continuous recording.")
         return evaluation

@@ -1,4 +1,4 @@
-"""Intervals and tests. The unit of evidence is a subject or a whole trial, never a sample."""
+"""Statistical tests. The unit of evidence is a subject or a whole trial, never a sample."""
 
 import itertools
 import math
@@ -10,51 +10,10 @@ from jaxtyping import Bool, Float
 from scipy import stats
 
 from s2ijax.evaluation.metrics import Trials, mapping_r, unit_rows
+from s2ijax.evaluation.rates import Interval, Values, defined, mean_interval
 
 PERMUTED_TRIALS = 2000
 """The no-correlation test holds a trials x trials matrix, so it thins a subject out to this."""
-
-Values = Sequence[float | None] | np.ndarray
-"""One value a subject. Those that are None or NaN are left out."""
-
-
-class Interval(NamedTuple):
-    value: float
-    low: float
-    high: float
-
-
-def defined(values: Values) -> Float[np.ndarray, " defined"]:
-    array = np.array(values, float)
-    return array[np.isfinite(array)]
-
-
-def mean_interval(
-    values: Values, confidence: float = 0.95, limits: tuple[float, float] = (-math.inf, math.inf)
-) -> Interval:
-    """The mean with Student's t interval, cut to the `limits` that a value can have.
-
-    Args:
-        values: One value for each subject.
-        confidence: The interval's coverage.
-        limits: The lowest and the highest possible value.
-
-    Returns:
-        The mean and its bounds, which are NaN with fewer than two values.
-    """
-    sample = defined(values)
-    mean = float(sample.mean()) if len(sample) else math.nan
-    if len(sample) < 2:
-        return Interval(mean, math.nan, math.nan)
-    error = sample.std(ddof=1) / math.sqrt(len(sample))
-    reach = float(stats.t.ppf((1 + confidence) / 2, len(sample) - 1) * error)
-    return Interval(mean, max(mean - reach, limits[0]), min(mean + reach, limits[1]))
-
-
-def binomial_interval(hits: int, trials: int, confidence: float = 0.95) -> Interval:
-    """A proportion with Wilson's interval."""
-    low, high = stats.binomtest(hits, trials).proportion_ci(confidence, method="wilson")
-    return Interval(hits / trials, float(low), float(high))
 
 
 def holm(p_values: Values) -> Float[np.ndarray, " tests"]:

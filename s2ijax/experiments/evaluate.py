@@ -3,7 +3,6 @@
 import contextlib
 import dataclasses
 import hashlib
-import logging
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
@@ -14,11 +13,11 @@ from tqdm import tqdm
 from s2ijax.config.data import RECORDING_KEYS
 from s2ijax.config.schema import flatten, update, walk
 from s2ijax.config.settings import Settings
-from s2ijax.datasets.marked.digest import is_among
 from s2ijax.datasets.marked.recordings import MarkedCohort, read_marked
 from s2ijax.datasets.marked.reported import Reported, read_reported
 from s2ijax.detector.model import Detector
 from s2ijax.errors import InputError
+from s2ijax.evaluation.marked.cautions import cautions, is_model_labelled, seen_by
 from s2ijax.evaluation.marked.outcome import MarkedOutcome, reported_by
 from s2ijax.evaluation.marked.scans import Mistakes, reading_notes, scan_marked
 from s2ijax.evaluation.marked.scores import EVERY_EVENT, scores
@@ -26,10 +25,9 @@ from s2ijax.experiments.detect import configured_model
 from s2ijax.experiments.each_recording import check_keys
 from s2ijax.experiments.workdir import Workdir, claim
 from s2ijax.files import plain, write_arrays, write_json
+from s2ijax.preprocessing.montage import warn
 from s2ijax.report.marked.evaluation import evaluation_page
 from s2ijax.report.page import write_page
-
-logger = logging.getLogger(__name__)
 
 _LABELS = ("discharge", "negation", "non_discharge", "ignore")
 COHORT_KEYS = (
@@ -126,17 +124,14 @@ def _score(
     settings: Settings,
 ) -> tuple[dict[str, Any], Mistakes]:
     tolerance, confidence = settings.evaluate.tolerance, settings.statistics.confidence
-    seen = [one.name for one in cohort.recordings if is_among(one.digest, detector.tuned_on)]
-    cautions = [*_seen_caution(seen), *review_caution(cohort)]
-    for caution in cautions:
-        logger.warning("%s", caution)
-
-    outcomes, notes = [], list(cohort.notes)
+    outcomes, own, notes = [], [], list(cohort.notes)
     mistakes = Mistakes(settings.evaluate.traces, threshold)
     quiet = None if settings.execution.progress else True
     for recording in tqdm(cohort.recordings, "scanning", unit="file", leave=False, disable=quiet):
         findings = scan_marked(detector, recording)
-        outcomes.append(MarkedOutcome.of(recording, reported_by(findings), tolerance))
+        reported = reported_by(findings)
+        outcomes.append(MarkedOutcome.of(recording, reported, tolerance))
+        own += [recording.name] * is_model_labelled(recording, detector, reported)
         mistakes.add(outcomes[-1], findings)
         notes += reading_notes(recording, findings)
 
@@ -148,10 +143,12 @@ def _score(
             "trained_on": detector.kind,
             "fingerprint": detector.fingerprint,
         },
-        "tuned_on": seen,
-        "cautions": cautions,
+        "tuned_on": seen_by(detector, cohort),
+        "model_labelled": own,
         "notes": notes,
     }
+    results["cautions"] = cautions(cohort, detector, own, results)
+    warn(results["cautions"])
     if other is not None:
         pairs = zip(cohort.recordings, other, strict=True)
         matched = [
@@ -164,33 +161,10 @@ def _score(
     return plain(results), mistakes
 
 
-def _seen_caution(seen: Sequence[str]) -> list[str]:
-    if not seen:
-        return []
-    names = ", ".join(seen[:5]) + (", ..." if len(seen) > 5 else "")
-    return [
-        f"The model was tuned on {len(seen)} of these recordings ({names}), so its figures are "
-        "too good. Score it on other people, or read the tuning run's own report."
-    ]
-
-
-def review_caution(cohort: MarkedCohort) -> list[str]:
-    """A warning if sensitivity rests on discharges that a detector proposed."""
-    count = sum(
-        one.reviewed and not one.truth.complete and len(one.truth.discharges) > 0
-        for one in cohort.recordings
-    )
-    caution = (
-        f"The marks of {count} recording(s) come from the review page. They lack the discharges "
-        "that the reviewed scan missed, so they flatter the sensitivity of the model that made it."
-    )
-    return [caution] if count else []
-
-
 def _fingerprint(
     detector: Detector, cohort: MarkedCohort, other: Sequence[Reported] | None, threshold: float
 ) -> str:
-    reported = plain([dataclasses.astuple(one) for one in other or ()])
+    reported = plain([dataclasses.astuple(one)[:4] for one in other or ()])
     parts = (cohort.fingerprint(), detector.fingerprint, threshold, reported)
     return hashlib.sha256(repr(parts).encode()).hexdigest()
 

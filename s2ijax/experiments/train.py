@@ -7,24 +7,24 @@ from pathlib import Path
 
 from s2ijax.config.schema import changed
 from s2ijax.config.settings import Settings, resolve
-from s2ijax.datasets.cohort import Subject
-from s2ijax.detector.finder import Finder
-from s2ijax.detector.learning import paired
-from s2ijax.detector.learning.drift import without_drift
-from s2ijax.detector.learning.tuning import tuned
+from s2ijax.datasets.cohort import LabelledRecording, Signal, Subject
+from s2ijax.datasets.marked.digest import digest
+from s2ijax.detector.learning import labelled
+from s2ijax.detector.learning.calibration_shift import Partition, tuned_and_calibrated
 from s2ijax.detector.model import Calibration, Detector, load_model, save_detector
 from s2ijax.errors import InputError
 from s2ijax.evaluation import results
 from s2ijax.evaluation.calibration import calibrate
 from s2ijax.evaluation.event_metrics import ScanOutcome
 from s2ijax.evaluation.protocols import Fold, held_out_groups
-from s2ijax.evaluation.scan_scoring import check_scan, scan_lessons, scan_subject, with_events
+from s2ijax.evaluation.scan_scoring import check_scan, scan_labelled, scan_subject, with_events
 from s2ijax.evaluation.training_history import load_networks, store_networks
 from s2ijax.evaluation.trial_scoring import evaluate
 from s2ijax.experiments.workdir import Workdir
 from s2ijax.files import read_json, write_json
 from s2ijax.methods import get_method
 from s2ijax.methods.base import Job, Method
+from s2ijax.preprocessing.filtered_stream import Stream
 from s2ijax.report.event_scores import event_answer, event_blocks
 from s2ijax.report.learning_curves import learning_curves
 from s2ijax.report.page import Page, PageSection, write_page
@@ -92,46 +92,53 @@ def _train(name: str, subjects: tuple[Subject, ...], kind: str, workdir: Workdir
         )
     if final.predict(subjects[0].scalp).ieeg is None:
         raise _no_estimate(name)
-    finder, scan = _finders(name, jobs, folds, workdir)
+    tuned, scan = _tuned(name, jobs, folds, workdir)
     evaluation = with_events(evaluate(models, folds), models, folds, scan)
-    detector = Detector(name, final, calibrate(evaluation, settings.detect), kind, finder=finder)
+    calibration = calibrate(evaluation, settings.detect, tuned.calibration if tuned else None)
+    seen = tuple(digest(_as_scalp_alone(each.scalp)) for s in subjects for each in s.recordings)
+    detector = Detector(name, final, calibration, kind, seen, tuned.finder if tuned else None)
     store_networks(workdir.path, PROTOCOL, workdir.trainer)
     save_detector(workdir.path / "model", detector)
     results.store(workdir.path, PROTOCOL, name, evaluation)
 
 
-def _finders(
+def _as_scalp_alone(scalp: Signal) -> Signal:
+    """With the time that the intracranial file lacks, as `evaluate` will read it."""
+    return dataclasses.replace(scalp, within=None) if isinstance(scalp, Stream) else scalp
+
+
+def _tuned(
     name: str, jobs: Sequence[Job], folds: Sequence[Fold], workdir: Workdir
-) -> tuple[Finder | None, Callable[[Method, Subject], ScanOutcome | None]]:
-    """The finder tuned for the final model, and how a subject is scanned while held out."""
+) -> tuple[Detector | None, Callable[[Method, Subject], ScanOutcome | None]]:
+    """The model whose finder the final one takes, and how a subject is scanned while held out."""
     settings, subjects = workdir.settings, jobs[0].subjects
     if name not in settings.tune.methods:
         return None, scan_subject
-    if reason := paired.unsuited(subjects, settings.data):
+    if reason := labelled.unsuited(subjects, settings.data):
         logger.warning(
             "The model gets no finder, as %s. %s will detect by itself, and may take blinks and "
             "other artefacts for discharges.",
             *(reason, name),
         )
         return None, scan_subject
-    start = load_model(settings.tune.model or None).finder
-    if not start:
+    start = load_model(settings.tune.model or None)
+    if not (finder := start.finder):
         raise InputError(f"{settings.tune.model} has no finder. Leave config.tune.model empty.")
-    start = Finder(dataclasses.replace(settings, finder=start.settings.finder), start.weights)
-    lessons = {
-        subject.key: paired.lessons_of(
-            subject, settings.data.channels, settings.detect.scored_minutes
-        )
-        for subject in subjects
-    }
-    sets = {job.name: [each for s in job.subjects for each in lessons[s.key]] for job in jobs}
-    finders = tuned(start, sets, settings.tune, workdir.trainer, settings.seed)
-    held_out = [[each for s in fold.test for each in lessons[s.key]] for fold in folds]
-    final, *others = without_drift(start, [*finders.values()], [[], *held_out])
-    unseen = {s.key: finder for finder, fold in zip(others, folds, strict=True) for s in fold.test}
+    own = dataclasses.replace(settings, finder=finder.settings.finder)
+    start = dataclasses.replace(start, finder=dataclasses.replace(finder, settings=own))
+    channels, most = settings.data.channels, settings.detect.scored_minutes
+    recordings = {s.key: labelled.from_subject(s, channels, most) for s in subjects}
 
-    def scan(_: Method, subject: Subject) -> ScanOutcome:
-        return scan_lessons(unseen[subject.key], lessons[subject.key], settings.detect.tolerance)
+    def of(group: Sequence[Subject]) -> list[LabelledRecording]:
+        return [each for subject in group for each in recordings[subject.key]]
+
+    tested = zip(jobs, [(), *(fold.test for fold in folds)], strict=True)
+    partitions = {job.name: Partition(of(job.subjects), of(test)) for job, test in tested}
+    final, *others = tuned_and_calibrated(start, partitions, settings, workdir.trainer)
+    unseen = {s.key: model for model, fold in zip(others, folds, strict=True) for s in fold.test}
+
+    def scan(_: Method, subject: Subject) -> ScanOutcome | None:
+        return scan_labelled(unseen[subject.key], of([subject]), settings.detect.tolerance)
 
     return final, scan
 

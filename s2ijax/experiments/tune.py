@@ -1,11 +1,10 @@
 """Tuning a model on a user's marked scalp recordings, and keeping it only if that helped."""
 
-import contextlib
 import dataclasses
 import functools
 import hashlib
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,22 +13,23 @@ from tqdm import tqdm
 
 from s2ijax.config.schema import changed
 from s2ijax.config.settings import Settings
-from s2ijax.datasets.marked.digest import is_among
+from s2ijax.datasets.cohort import LabelledRecording
 from s2ijax.datasets.marked.recordings import MarkedCohort, MarkedRecording, read_marked
 from s2ijax.datasets.marked.reported import Reported
-from s2ijax.detector.learning.drift import without_drift
-from s2ijax.detector.learning.lessons import lesson_of
-from s2ijax.detector.learning.tuning import Lesson, tuned
+from s2ijax.detector.learning.calibration_shift import Partition, tuned_and_calibrated
+from s2ijax.detector.learning.labelled import from_marked
+from s2ijax.detector.learning.scanning import without_warnings
 from s2ijax.detector.model import Detector, load_model, save_detector
 from s2ijax.errors import InputError
 from s2ijax.evaluation.marked import folds
+from s2ijax.evaluation.marked.cautions import cautions, is_model_labelled
 from s2ijax.evaluation.marked.comparison import HeldOut, compare, no_freer_than, site_threshold
 from s2ijax.evaluation.marked.outcome import MarkedOutcome, reported_by
 from s2ijax.evaluation.marked.probes import Probed
 from s2ijax.evaluation.marked.scans import scan_marked
 from s2ijax.evaluation.marked.scores import scores
 from s2ijax.experiments.each_recording import check_keys
-from s2ijax.experiments.evaluate import COHORT_KEYS, review_caution
+from s2ijax.experiments.evaluate import COHORT_KEYS
 from s2ijax.experiments.workdir import Workdir
 from s2ijax.files import read_arrays, write_arrays, write_json
 from s2ijax.methods.arrays import generator
@@ -112,24 +112,36 @@ def _tune(
     settings, usual = workdir.settings, start.calibration.threshold
     per_hour, confidence = settings.tune.false_per_hour, settings.statistics.confidence
     splits = folds.splits(cohort.recordings, settings.detect.folds)
-    before = _held_out([start] * len(splits), splits, "start", workdir)
+    before, own = _held_out([start] * len(splits), splits, "start", workdir)
+    if not any(outcome.hours or len(outcome.rejected) for outcome in before.outcomes):
+        raise InputError(
+            "All the time that is known to be free of discharges is too noisy to judge, so no "
+            "threshold can be set. Check config.data.unit, or add cleaner controls, in a new "
+            "--workdir."
+        )
     site = site_threshold(before.outcomes, per_hour, usual)
 
     def scored(held_out: HeldOut, threshold: float) -> dict[str, Any]:
-        found = held_out.probes >= threshold
+        found = np.concatenate(held_out.probes) >= threshold
         planted = {"count": len(found), "sensitivity": found.mean() if len(found) else None}
         return {**scores(held_out.outcomes, threshold, confidence), "planted": planted}
 
     final, *others = _trained(start, cohort.recordings, splits, workdir)
-    after = _held_out(others, splits, "tuned", workdir)
+    after, _ = _held_out(others, splits, "tuned", workdir)
     tuned_site = site_threshold(after.outcomes, per_hour, usual)
     if not tuned_site.measured:
         least = no_freer_than(after.outcomes, before.outcomes, usual, per_hour)
         tuned_site = tuned_site._replace(value=max(tuned_site.value, least))
-    comparison = compare(before, after, (site.value, tuned_site.value))
+    unit = folds.unit_of(cohort.recordings)
+    units = [
+        one.person if unit == "people" else str(fold)
+        for fold, split in enumerate(splits)
+        for one in split.held_out
+    ]
+    comparison = compare(before, after, (site, tuned_site), units)
     results = {
         "kind": cohort.kind,
-        "held_out": folds.unit_of(cohort.recordings),
+        "held_out": unit,
         "folds": len(splits),
         "helped": comparison.pop("helped"),
         "comparison": comparison,
@@ -148,17 +160,10 @@ def _tune(
         )
     digests = tuple(dict.fromkeys((*start.tuned_on, *(one.digest for one in cohort.recordings))))
     results["threshold"] = {**site._asdict(), "false_per_hour": per_hour}
-    results["cautions"] = [*_seen_caution(start, cohort), *review_caution(cohort)]
+    results["verdict_shift"] = calibration.verdict_shift
+    saved = results["tuned" if results["helped"] else "start_at_site"]
+    results["cautions"] = cautions(cohort, start, own, saved)
     return dataclasses.replace(model, calibration=calibration, tuned_on=digests), results
-
-
-def _seen_caution(start: Detector, cohort: MarkedCohort) -> list[str]:
-    seen = sum(is_among(one.digest, start.tuned_on) for one in cohort.recordings)
-    caution = (
-        f"The starting model was itself tuned on {seen} of these recordings, so they are not truly "
-        "held out, and every figure here is too good. Start from the shipped model instead."
-    )
-    return [caution] if seen else []
 
 
 def _trained(
@@ -168,31 +173,27 @@ def _trained(
     workdir: Workdir,
 ) -> list[Detector]:
     """The model that learned from everything, and then each fold's."""
-    assert start.finder
     settings = workdir.settings
 
     @functools.cache
-    def lesson(recording: MarkedRecording) -> Lesson | None:
-        return lesson_of(recording, start.settings.data, settings.tune.reach)
+    def one(recording: MarkedRecording) -> LabelledRecording | None:
+        return from_marked(recording, start.settings.data, settings.tune.reach)
 
-    def lessons(group: Sequence[MarkedRecording]) -> list[Lesson]:
-        return [each for each in map(lesson, group) if each]
+    def labelled(group: Sequence[MarkedRecording]) -> list[LabelledRecording]:
+        return [each for each in map(one, group) if each]
 
-    groups = {"final": recordings} | {f"fold-{n}": s.learned for n, s in enumerate(splits, 1)}
-    finders = dict.fromkeys(groups, start.finder)
-    if sets := {name: taught for name, group in groups.items() if (taught := lessons(group))}:
-        logger.info("Tuning the model, and %d folds to check it", len(splits))
-        finders |= tuned(start.finder, sets, settings.tune, workdir.trainer, settings.seed)
-    held_out = [[], *(lessons(split.held_out) for split in splits)]
-    steady = without_drift(start.finder, [*finders.values()], held_out)
-    return [dataclasses.replace(start, finder=finder) for finder in steady]
+    partitions = {"final": Partition(labelled(recordings))}
+    for number, split in enumerate(splits, 1):
+        partitions[f"fold-{number}"] = Partition(labelled(split.learned), labelled(split.held_out))
+    logger.info("Tuning the model, and %d folds to check it", len(splits))
+    return tuned_and_calibrated(start, partitions, settings, workdir.trainer)
 
 
 def _held_out(
     detectors: Sequence[Detector], splits: Sequence[folds.Split], name: str, workdir: Workdir
-) -> HeldOut:
-    """Scan what each fold holds out with that fold's detector."""
-    settings, outcomes, probes = workdir.settings, [], []
+) -> tuple[HeldOut, list[str]]:
+    """Scan what each fold holds out with its detector. Also names what is model-labelled."""
+    settings, outcomes, probes, own = workdir.settings, [], [], set[str]()
     jobs = [
         (f"{fold + 1}-{place + 1}", detectors[fold], recording, place < _MOST_PROBED)
         for fold, split in enumerate(splits)
@@ -200,33 +201,22 @@ def _held_out(
     ]
     quiet = None if settings.execution.progress else True
     for key, detector, recording, probed in tqdm(jobs, "scanning", leave=False, disable=quiet):
-        path = workdir.path / "scans" / f"{name}-{key}.npz"
+        path = workdir.path / "scans" / f"{name}-{key}-{detector.fingerprint}.npz"
         if not path.exists():
-            with _without_warnings(name != "start"):
+            with without_warnings(name != "start"):
                 reported = reported_by(scan_marked(detector, recording))
             planted = np.zeros(0)
-            if probed:
+            if probed and reported.status != "too noisy":
                 rng = generator(settings.seed, "probes", key)
-                with _without_warnings():
-                    copy = Probed.of(recording, detector.settings.data, rng)
-                    planted = copy.found_by(detector, settings.evaluate.tolerance)
+                copy = Probed.of(recording, detector.settings.data, rng)
+                planted = copy.found_by(detector, settings.evaluate.tolerance)
             arrays = dataclasses.asdict(reported) | {"side": reported.side or ""}
             write_arrays(path, {**arrays, "planted": planted})
         scan = read_arrays(path)
-        side = str(scan["side"]) or None
-        reported = Reported(scan["events"], scan["level"], float(scan["verdict"]), side)
+        verdict = (float(scan["verdict"]), str(scan["side"]) or None, str(scan["status"]))
+        reported = Reported(scan["events"], scan["level"], *verdict, scan["unjudged"])
         outcomes.append(MarkedOutcome.of(recording, reported, settings.evaluate.tolerance))
         probes.append(scan["planted"])
-    return HeldOut(outcomes, np.concatenate(probes))
-
-
-@contextlib.contextmanager
-def _without_warnings(silent: bool = True) -> Iterator[None]:
-    """For reading a recording whose warnings have been given already."""
-    package = logging.getLogger("s2ijax")
-    level = package.level
-    package.setLevel(logging.ERROR if silent else level)
-    try:
-        yield
-    finally:
-        package.setLevel(level)
+        if is_model_labelled(recording, detector, reported):
+            own.add(recording.name)
+    return HeldOut(outcomes, probes), sorted(own)

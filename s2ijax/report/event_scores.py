@@ -8,7 +8,7 @@ from matplotlib.ticker import PercentFormatter
 
 from s2ijax.config.detect import Detect
 from s2ijax.evaluation.event_metrics import RATES, ScanOutcome, subject_outcomes
-from s2ijax.evaluation.statistics import Interval, mean_interval
+from s2ijax.evaluation.rates import Interval, mean_interval
 from s2ijax.report import style
 from s2ijax.report.page import Block, Figure
 from s2ijax.report.scores import Scores

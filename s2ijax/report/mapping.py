@@ -9,7 +9,7 @@ import matplotlib.figure
 import numpy as np
 
 from s2ijax.evaluation.band_correlation import RANGES
-from s2ijax.evaluation.statistics import Interval
+from s2ijax.evaluation.rates import Interval
 from s2ijax.files import read_arrays, read_json
 from s2ijax.preprocessing.band_power import BANDS
 from s2ijax.report import style

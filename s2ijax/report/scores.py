@@ -9,8 +9,9 @@ from sklearn.metrics import precision_recall_curve, roc_curve
 
 from s2ijax.config.study import Statistics
 from s2ijax.evaluation import metrics
+from s2ijax.evaluation.rates import Interval, binomial_interval
 from s2ijax.evaluation.results import Evaluation
-from s2ijax.evaluation.statistics import Comparison, Interval, binomial_interval, compare_methods
+from s2ijax.evaluation.statistics import Comparison, compare_methods
 from s2ijax.methods import METHODS, get_method
 from s2ijax.report import style
 from s2ijax.report.page import Figure

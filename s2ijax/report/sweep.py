@@ -11,7 +11,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from s2ijax.evaluation.nested_cv import PROTOCOL
-from s2ijax.evaluation.statistics import Interval, mean_interval
+from s2ijax.evaluation.rates import Interval, mean_interval
 from s2ijax.files import read_json
 from s2ijax.report import style
 from s2ijax.report.page import Figure, Page, PageSection

@@ -7,7 +7,7 @@ import matplotlib.figure
 import numpy as np
 from scipy import stats
 
-from s2ijax.evaluation.statistics import mean_interval
+from s2ijax.evaluation.rates import mean_interval
 from s2ijax.evaluation.training_history import load_networks
 from s2ijax.files import read_json
 from s2ijax.report import style

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from s2ijax.evaluation.statistics import Interval
+from s2ijax.evaluation.rates import Interval
 from s2ijax.files import plain, write_tsv
 
 MISSING = "-"

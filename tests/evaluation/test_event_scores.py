@@ -7,7 +7,7 @@ from scipy.special import expit
 from sklearn.linear_model import LogisticRegression
 
 from s2ijax.config.detect import Detect
-from s2ijax.datasets.cohort import Recording, Subject
+from s2ijax.datasets.cohort import LabelledRecording, Subject
 from s2ijax.evaluation.calibration import calibrate, platt
 from s2ijax.evaluation.event_metrics import ScanOutcome, figures
 from s2ijax.evaluation.results import Evaluation
@@ -74,8 +74,10 @@ def test_the_threshold_allows_the_chosen_rate(rate):
 
 def test_a_subject_is_scanned_for_a_bounded_time_longest_recording_first():
     spikes = dict.fromkeys(np.arange(5.0, 120, 10).tolist(), "left")
-    long = Recording("b", spiking.Held(spiking.scalp(200, 120, spikes)), np.array([*spikes]))
-    short = Recording("a", spiking.Held(spiking.scalp()), np.array([*spiking.SPIKES, 1.0]))
+    long = LabelledRecording(
+        "b", spiking.Held(spiking.scalp(200, 120, spikes)), np.array([*spikes])
+    )
+    short = LabelledRecording("a", spiking.Held(spiking.scalp()), np.array([*spiking.SPIKES, 1.0]))
     subject = Subject("s", None, None, None, None, recordings=(short, long))
     part = scan_subject(spiking.detector({"detect.scored_minutes": 1}).method, subject)
     assert (part.minutes, part.discharges, part.sensitivity(1)) == (1, 6, 1)

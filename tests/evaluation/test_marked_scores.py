@@ -1,9 +1,12 @@
+import dataclasses
+
 import numpy as np
 import pytest
-from marking import outcome
-from sklearn.metrics import roc_auc_score
+from marking import outcome, points, recording
 
-from s2ijax.evaluation.marked.scores import Resampling, scores, threshold_for
+from s2ijax.datasets.marked.reported import Reported
+from s2ijax.evaluation.marked.outcome import MarkedOutcome
+from s2ijax.evaluation.marked.scores import scores, threshold_for
 
 
 def test_figures_count_only_what_is_known():
@@ -19,26 +22,24 @@ def test_figures_count_only_what_is_known():
     assert 0.5 < threshold_for(outcomes, 1) < 0.5001
 
 
-def test_the_auc_is_scikit_learns():
-    rng = np.random.default_rng(0)
-    ill, verdicts = rng.random(30) < 0.5, rng.integers(0, 5, 30)
-    outcomes = [outcome(f"p{i % 9}", {}, [1] * int(ill[i]), verdict=verdicts[i]) for i in range(30)]
-    area = Resampling(outcomes, 0.95).auc()
-    assert area.value == pytest.approx(roc_auc_score(ill, verdicts))
-    assert area.low < area.value < area.high
+def test_time_that_was_not_judged_is_not_clean_and_its_verdict_is_apart():
+    noisy = {"status": "too noisy", "unjudged": np.array([[0, 3000.0]])}
+    outcomes = [
+        outcome("a", {3100: 0.9}, **noisy),
+        outcome("b", {5: 0.9}, verdict=0.8, unjudged=np.array([[600, 1200.0]])),
+        outcome("c", {}, marks=[10], **noisy),
+    ]
+    result = scores(outcomes, 0.5, 0.95)
+    events, recordings = result["events"], result["recordings"]
+    assert (events["hours"], events["unjudged_hours"]) == pytest.approx((7 / 6, 11 / 6))
+    assert events["false_per_hour_in_controls"] == pytest.approx(2) and events["sensitivity"] == 0
+    assert (recordings["specificity"], recordings["controls"], recordings["unjudged"]) == (0, 1, 2)
+    assert np.isnan(recordings["sensitivity"])
 
 
-def test_intervals_cover_the_truth_where_people_differ():
-    rng, covered = np.random.default_rng(0), 0
-    people = Resampling([outcome(f"p{i}", {}) for i in range(8)], 0.95)
-    for _ in range(100):
-        found = rng.binomial(50, rng.beta(3, 2, 8))
-        interval = people.share(found.tolist(), [50] * 8)
-        covered += interval.low <= 0.6 <= interval.high
-    assert 88 <= covered < 100
-
-
-def test_people_who_agree_do_not_give_certainty():
-    people = Resampling([outcome("a", {}), outcome("b", {})], 0.95)
-    assert people.share([3, 3], [3, 3]).low < 0.7
-    assert people.rate([0, 0], [0.5, 0.5]).high == pytest.approx(-np.log(0.025))
+def test_a_marked_run_is_no_time_in_which_a_detection_could_be_false():
+    run = recording("a")
+    run = dataclasses.replace(
+        run, truth=dataclasses.replace(run.truth, discharges=np.array([[0, 1800.0]]))
+    )
+    assert MarkedOutcome.of(run, Reported(points([]), np.zeros(0), 0, None), 0.15).hours == 0.5

@@ -1,12 +1,22 @@
+import dataclasses
+
 import numpy as np
 import pytest
 from marking import outcome, recording
+from scipy.special import expit
 
 from s2ijax.evaluation.marked import folds
-from s2ijax.evaluation.marked.comparison import HeldOut, compare, no_freer_than, site_threshold
+from s2ijax.evaluation.marked.comparison import (
+    HeldOut,
+    SiteThreshold,
+    compare,
+    no_freer_than,
+    site_threshold,
+)
 from s2ijax.intervals import overlap, seconds
 
 MARKS = list(range(100, 120))
+HALF = SiteThreshold(0.5, "controls", 60, 0.5)
 
 
 def test_each_person_is_held_out_once_and_every_fold_has_marks():
@@ -31,8 +41,8 @@ def test_one_marked_person_is_split_in_time_with_a_guard():
 def test_controls_set_the_threshold_where_there_are_enough():
     control = outcome("c", {second: second / 100 for second in range(1, 21)})
     overlooked = outcome("p", dict.fromkeys(range(1, 50), 0.99), marks=MARKS)
-    assert site_threshold([control, overlooked], 10, 0.5) == (0.100001, "controls", 60)
-    assert site_threshold([overlooked], 10, 0.5) == (0.990001, "marked recordings", 60)
+    assert site_threshold([control, overlooked], 10, 0.5) == (0.100001, "controls", 60, 0.010001)
+    assert site_threshold([overlooked], 10, 0.5)[:3] == (0.990001, "marked recordings", 60)
 
 
 def test_little_time_can_only_raise_the_threshold():
@@ -47,17 +57,78 @@ def test_a_model_gains_nothing_by_detecting_more_in_unreviewed_time():
     assert no_freer_than([eager], [start], 0.5, per_hour=1) == 0.700001
 
 
-@pytest.mark.parametrize(("found", "helped"), [(16, True), (11, False), (4, False)])
-def test_tuning_must_gain_more_than_chance(found, helped):
-    start, tuned = (
-        HeldOut([outcome("a", dict.fromkeys(MARKS[:count], 0.9), MARKS)], np.zeros(0))
-        for count in (10, found)
-    )
-    assert compare(start, tuned, (0.5, 0.5))["helped"] is helped
+def test_noise_is_no_time_to_measure_a_threshold_in():
+    noise = outcome("a", {}, status="too noisy", unjudged=np.array([[0, 3600.0]]))
+    assert site_threshold([noise], 10, 0.5)[:2] == (0.5, "no time")
 
 
-@pytest.mark.parametrize(("planted", "helped"), [(0.9, True), (0.1, False)])
-def test_a_model_that_goes_blind_does_not_win_on_controls(planted, helped):
-    start = HeldOut([outcome("a", dict.fromkeys(range(1, 9), 0.9))], np.full(20, 0.9))
-    tuned = HeldOut([outcome("a", {})], np.full(20, planted))
-    assert compare(start, tuned, (0.5, 0.5))["helped"] is helped
+def helped(start, tuned, thresholds=(HALF, HALF)):
+    units = [each.recording.person for each in start.outcomes]
+    return compare(start, tuned, thresholds, units)["helped"]
+
+
+def finding(counts, marked):
+    """People who each have some of their marks found, and three controls."""
+    outcomes = [
+        outcome(f"p{number}", dict.fromkeys(range(1, found + 1), 0.9), range(1, marks + 1))
+        for number, (found, marks) in enumerate(zip(counts, marked, strict=True))
+    ]
+    outcomes += [outcome(name, {1: 0.9}) for name in "xyz"]
+    return HeldOut(outcomes, [np.zeros(0)] * len(outcomes))
+
+
+@pytest.mark.parametrize(
+    ("marked", "before", "after", "expected"),
+    [
+        ([20] * 3, [4, 6, 5], [17, 16, 19], True),
+        ([20] * 2, [2, 3], [18, 17], True),
+        ([20] * 3, [4, 6, 5], [5, 7, 6], False),
+        ([20] * 3, [4, 6, 5], [20, 6, 5], False),
+        ([500] + [10] * 5, [100] + [9] * 5, [450] + [2] * 5, False),
+    ],
+)
+def test_tuning_must_help_people_beyond_chance(marked, before, after, expected):
+    assert helped(finding(before, marked), finding(after, marked)) is expected
+
+
+@pytest.mark.parametrize(("planted", "expected"), [(0.9, True), (0.1, False)])
+def test_a_model_that_goes_blind_does_not_win_on_controls(planted, expected):
+    false = [outcome(name, dict.fromkeys(range(1, 9), 0.9)) for name in "abc"]
+    start = HeldOut(false, [np.full(20, 0.9)] * 3)
+    tuned = HeldOut([outcome(name, {}) for name in "abc"], [np.full(20, planted)] * 3)
+    assert helped(start, tuned) is expected
+
+
+def share_helped(people, marks, spread, gain, runs):
+    """Two models err independently, and each gets its threshold from 6 false detections.
+
+    A person's discharges score `gain` higher with the second, give or take `spread`.
+    """
+    rng, count = np.random.default_rng(0), 0
+    blanks = [outcome(f"p{n}", {}, range(1, marks + 1)) for n in range(people)]
+
+    def model(own):
+        false = rng.normal(-4, 2, (people, 60))
+        found = own + rng.normal(0, 0.7, own.shape)
+        outcomes = [
+            dataclasses.replace(blank, found=expit(a), false=expit(b), timed=np.ones(60, bool))
+            for blank, a, b in zip(blanks, found, false, strict=True)
+        ]
+        return HeldOut(outcomes, [np.zeros(0)] * people)
+
+    for _ in range(runs):
+        own = rng.normal(0, 1.5, (people, marks)) + rng.normal(0, 1, (people, 1))
+        both = [model(own + rng.normal(mean, spread, (people, 1))) for mean in (0, gain)]
+        count += helped(*both, [site_threshold(m.outcomes, 6 / people, 0.5) for m in both])
+    return count / runs
+
+
+@pytest.mark.parametrize(
+    ("people", "marks", "spread"), [(2, 30, 1), (6, 30, 0), (6, 30, 1), (12, 200, 0)]
+)
+def test_with_no_gain_tuning_helps_at_most_5_percent_of_the_time(people, marks, spread):
+    assert share_helped(people, marks, spread, gain=0, runs=1000) <= 0.05
+
+
+def test_a_clear_gain_is_seen():
+    assert share_helped(6, 30, spread=0.3, gain=2, runs=100) > 0.9

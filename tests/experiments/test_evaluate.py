@@ -3,11 +3,14 @@ import json
 
 import clinic
 import marking
+import numpy as np
 import pytest
 import spiking
 from marking import ONSETS
 
+import s2ijax
 from s2ijax.errors import InputError
+from s2ijax.experiments.detect import detect_files
 from s2ijax.experiments.evaluate import evaluate, evaluate_files
 from s2ijax.files import read_arrays
 
@@ -70,6 +73,65 @@ def test_another_detector_scores_the_same_from_one_table_or_a_folder(cohort, tmp
     clinic.write_table(table, ("file", "onset"), ("wel.edf", 3))
     with pytest.raises(InputError, match="line 2 fits 0 of"):
         evaluate(MODEL, cohort, events=table)
+
+
+def test_long_blind_detections_are_false(cohort, tmp_path, caplog):
+    rows = [("ill", 0, 60), ("well", 0, 60)]
+    table = clinic.write_table(tmp_path / "all.csv", ("file", "onset", "duration"), *rows)
+    events = evaluate(MODEL, cohort, events=table)["other"]["events"]
+    assert events["precision"] < 0.1 and events["false_per_hour"] > 3000
+    assert "Each second of them counts" in caplog.text
+
+
+@pytest.mark.parametrize("bids", [False, True])
+def test_our_own_nested_and_bids_outputs_are_read_as_another_detector(tmp_path, bids):
+    rows, marks = [], marking.write_marks(tmp_path / "marks.tsv", ONSETS[:4])
+    for seed, spikes in enumerate((spiking.SPIKES, {4.0: "left"})):
+        name = f"sub-{seed}/eeg/sub-{seed}_task-a_eeg.edf" if bids else f"ward/{seed}/night.edf"
+        path = marking.write_recording(tmp_path / "data" / name, spikes, seed)
+        rows.append({"subject": f"p{seed}", "scalp": path, "events": marks})
+    detect_files(MODEL, [tmp_path / "data"], tmp_path / "found", None, {"detect.bids": bids})
+    results = evaluate(MODEL, marking.write_cohort(tmp_path, *rows), events=tmp_path / "found")
+    assert [row["found"] for row in results["by_recording"]] == [4, 1]
+    assert results["other"]["by_recording"] == results["by_recording"]
+
+
+def test_one_table_does_not_stand_for_two_recordings_of_one_name(tmp_path):
+    rows = []
+    for seed in range(2):
+        path = marking.write_recording(tmp_path / f"{seed}/night.edf", {}, seed)
+        rows.append({"subject": seed, "scalp": path, "discharges": "no"})
+    marking.write_marks(tmp_path / "found/night_events.tsv")
+    with pytest.raises(InputError, match="fits both"):
+        evaluate(MODEL, marking.write_cohort(tmp_path, *rows), events=tmp_path / "found")
+
+
+def test_noise_is_left_out_of_the_time_and_reported_apart(tmp_path):
+    noise = np.random.default_rng(0).normal(0, 600, spiking.scalp().shape)
+    clinic.write_edf(tmp_path / "a.edf", noise)
+    marking.write_recording(tmp_path / "b.edf", {})
+    rows = ({"subject": name, "scalp": f"{name}.edf", "discharges": "no"} for name in "ab")
+    results = evaluate(None, marking.write_cohort(tmp_path, *rows))
+    assert 3600 * results["events"]["hours"] == pytest.approx(30, abs=0.1)
+    assert (results["recordings"]["unjudged"], results["recordings"]["controls"]) == (1, 1)
+    said = " ".join(results["cautions"])
+    assert "(a) too noisy" in said and "too few for an interval" in said
+
+
+def test_a_scan_s_own_events_are_no_truth_in_any_form(tmp_path):
+    path = marking.write_recording(tmp_path / "a.edf")
+    found = s2ijax.scan(None, path).candidates
+    own = np.sort(found.onset[np.argsort(-found.score)[:5]])
+    marking.write_marks(tmp_path / "copied.tsv", own.round(3))
+    marking.write_marks(tmp_path / "reader.tsv", own + np.linspace(-0.02, 0.02, 5))
+    clinic.write_table(
+        tmp_path / "scan.tsv", ("onset", "trial_type", "trained_on"), (3, "IED", "real")
+    )
+    for name, is_own in (("copied", True), ("reader", False), ("scan", True)):
+        row = {"subject": "a", "scalp": "a.edf", "events": f"{name}.tsv"}
+        results = evaluate(None, marking.write_cohort(tmp_path, row))
+        assert results["model_labelled"] == ["a"] * is_own
+        assert ("model-labelled" in results["cautions"][0]) is is_own
 
 
 def test_a_recording_that_the_model_was_tuned_on_is_named(cohort, caplog):

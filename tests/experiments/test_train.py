@@ -2,6 +2,7 @@ import dataclasses
 import shutil
 
 import clinic
+import marking
 import numpy as np
 import planted
 import pytest
@@ -10,7 +11,7 @@ import spiking
 import s2ijax
 from s2ijax import methods
 from s2ijax.config.data import CONTACTS, SCALP_CHANNELS
-from s2ijax.datasets.cohort import Cohort, Recording, Subject
+from s2ijax.datasets.cohort import Cohort, LabelledRecording, Subject
 from s2ijax.detector.model import load_model
 from s2ijax.errors import InputError
 from s2ijax.evaluation.protocols import held_out_groups
@@ -30,7 +31,7 @@ def continuous_cohort():
     windows = cut_windows(signal, np.rint(200 * np.r_[onsets, onsets + 30]).astype(int), 65)
     ieeg = dataclasses.replace(windows, wide=windows.wide[:, :12])
     parts = (windows, ieeg, np.ones(12, bool), np.repeat([1, 0], 5))
-    recordings = (Recording("night", signal, onsets),)
+    recordings = (LabelledRecording("night", signal, onsets),)
     subjects = [Subject(f"Doe_{i}", *parts, recordings=recordings) for i in range(3)]
     return Cohort(tuple(subjects), SCALP_CHANNELS, CONTACTS, 200.0, "simulated")
 
@@ -56,6 +57,23 @@ def test_a_trained_model_moves_names_nobody_and_finds_the_spikes(registered, tmp
     assert model.method.settings.detect.hop == 2
     events, _ = detect(model, clinic.raw(spiking.scalp()), threshold=0.5)
     np.testing.assert_allclose(events.onset, list(spiking.SPIKES), atol=0.01)
+
+
+def test_a_trained_model_knows_its_own_cohort(registered, tmp_path, monkeypatch, caplog):
+    monkeypatch.setattr("s2ijax.experiments.train.draw", lambda folder: None)
+    marking.write_marks(tmp_path / "marks.tsv")
+    for seed, name in enumerate("abc"):
+        marking.write_recording(tmp_path / f"{name}.edf", seed=seed)
+    rows = [{"subject": name, "scalp": f"{name}.edf", "events": "marks.tsv"} for name in "abc"]
+    for name in "ab":
+        inside = np.random.default_rng(ord(name)).normal(0, 30, (12, 5600))
+        clinic.write_edf(tmp_path / f"{name}_i.edf", inside, CONTACTS)
+    paired = marking.write_cohort(
+        tmp_path, *(r | {"ieeg": f"{r['subject']}_i.edf"} for r in rows[:2])
+    )
+    s2ijax.run(config("matched", {"data.path": str(paired)}), tmp_path / "run")
+    scores = s2ijax.evaluate(tmp_path / "run/model", marking.write_cohort(tmp_path, *rows))
+    assert scores["tuned_on"] == ["a", "b"] and "or trained on them" in caplog.text
 
 
 def test_a_study_scores_the_events_of_the_listed_methods(registered, tmp_path):
@@ -130,11 +148,13 @@ def test_pooled_gets_a_finder_that_learned_from_its_own_subjects_alone(tmp_path,
     taught = {}
 
     def untrained(finder, sets, *_):
-        taught.update({name: {each.name[:5] for each in lessons} for name, lessons in sets.items()})
+        taught.update(
+            {name: {each.name[:5] for each in recordings} for name, recordings in sets.items()}
+        )
         return dict.fromkeys(sets, finder)
 
     monkeypatch.setitem(methods.METHODS, "pooled", spiking.Matched)
-    monkeypatch.setattr("s2ijax.experiments.train.tuned", untrained)
+    monkeypatch.setattr("s2ijax.detector.learning.calibration_shift.tuned", untrained)
     monkeypatch.setattr("s2ijax.experiments.train.draw", lambda folder: None)
     results = s2ijax.run(config("pooled"), tmp_path, continuous_cohort())
     assert sorted(map(len, taught.values())) == [2, 2, 2, 3]

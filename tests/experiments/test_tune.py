@@ -2,6 +2,7 @@
 
 import dataclasses
 
+import clinic
 import jax
 import marking
 import numpy as np
@@ -9,6 +10,7 @@ import pytest
 import spiking
 
 import s2ijax
+from s2ijax.detector.learning import calibration_shift
 from s2ijax.detector.model import load_model, save_detector
 from s2ijax.errors import InputError
 from s2ijax.evaluation.marked.comparison import compare
@@ -47,10 +49,12 @@ def test_tuning_that_harms_keeps_the_starting_weights_and_a_rerun_trains_nothing
     taught = {}
 
     def harm(finder, sets, *_):
-        taught.update({name: [each.name[0] for each in lessons] for name, lessons in sets.items()})
+        taught.update(
+            {name: [each.name[0] for each in recordings] for name, recordings in sets.items()}
+        )
         return dict.fromkeys(sets, blinded(finder))
 
-    monkeypatch.setattr(tune, "tuned", harm)
+    monkeypatch.setattr(calibration_shift, "tuned", harm)
     results = run(cohort, tmp_path)
     assert taught == {"final": ["a", "b"], "fold-1": ["b"], "fold-2": ["a"]}
     assert not results["helped"] and results["tuned"]["events"]["found"] == 0
@@ -60,7 +64,7 @@ def test_tuning_that_harms_keeps_the_starting_weights_and_a_rerun_trains_nothing
     assert model.calibration.threshold == results["threshold"]["value"]
     assert s2ijax.evaluate(model, cohort)["tuned_on"] == ["a", "b"]
 
-    monkeypatch.setattr(tune, "tuned", None)
+    monkeypatch.setattr(calibration_shift, "tuned", None)
     monkeypatch.setattr(tune, "draw", lambda folder: None)
     assert run(cohort, tmp_path) == results
 
@@ -69,22 +73,32 @@ def test_tuning_that_helps_is_saved(cohort, tmp_path, monkeypatch):
     shipped = load_model()
     start = dataclasses.replace(shipped, finder=blinded(shipped.finder))
     save_detector(tmp_path / "start", start)
-    monkeypatch.setattr(tune, "tuned", lambda _, sets, *rest: dict.fromkeys(sets, shipped.finder))
     monkeypatch.setattr(tune, "draw", lambda folder: None)
     monkeypatch.setattr(tune, "compare", lambda *both: compare(*both) | {"helped": True})
     compared = []
 
-    def as_tuned(_, finders, held_out):
-        compared.extend([each.name[0] for each in lessons] for lessons in held_out)
-        return finders
+    def restored(_, partitions, *rest):
+        compared.extend([each.name[0] for each in p.held_out] for p in partitions.values())
+        calibration = dataclasses.replace(shipped.calibration, verdict_shift=1.25)
+        return [dataclasses.replace(shipped, calibration=calibration)] * len(partitions)
 
-    # Sight restored to a blinded finder would count as drift.
-    monkeypatch.setattr(tune, "without_drift", as_tuned)
+    monkeypatch.setattr(tune, "tuned_and_calibrated", restored)
     results = run(cohort, tmp_path / "run", tune_model=str(tmp_path / "start"))
     assert compared == [[], ["a"], ["b"]]
     model = load_model(tmp_path / "run/model")
     assert same_weights(model, shipped) and not same_weights(model, start)
     assert model.calibration.threshold == results["tuned"]["events"]["threshold"]
+    assert model.calibration.verdict_shift == results["verdict_shift"] == 1.25
+
+
+def test_controls_that_are_all_noise_set_no_threshold(tmp_path):
+    for seed, name in enumerate("ab"):
+        noise = np.random.default_rng(seed).normal(0, 600, spiking.scalp().shape)
+        clinic.write_edf(tmp_path / f"{name}.edf", noise)
+    rows = ({"subject": name, "scalp": f"{name}.edf", "discharges": "no"} for name in "ab")
+    with pytest.raises(InputError, match="too noisy to judge"):
+        run(marking.write_cohort(tmp_path, *rows), tmp_path / "run")
+    assert not (tmp_path / "run/model").exists()
 
 
 def test_a_model_with_no_finder_is_given_the_shipped_one():

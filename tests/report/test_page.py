@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-from s2ijax.evaluation.statistics import Interval
+from s2ijax.evaluation.rates import Interval
 from s2ijax.files import read_tsv, write_json
 from s2ijax.report import style
 from s2ijax.report.page import Figure, Page, PageSection, write_page

@@ -6,7 +6,6 @@ unreviewed time, at other simulated discharges, and in simulated episodes. Taugh
 instead, it grows bold on a few people's backgrounds, and makes false detections in everyone else's.
 """
 
-import dataclasses
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
 
@@ -14,11 +13,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import optax
-from jaxtyping import Array, Float
+from jaxtyping import Array
 
 from s2ijax.config.finder import ORIGINS, SFREQ
 from s2ijax.config.tune import Tune
-from s2ijax.datasets.cohort import Signal, Spans
+from s2ijax.datasets.cohort import LabelledRecording
 from s2ijax.detector.deep_estimate import Transfer, fitted_transfer
 from s2ijax.detector.finder import Finder
 from s2ijax.detector.learning import material
@@ -33,6 +32,8 @@ from s2ijax.detector.learning.task import (
 )
 from s2ijax.detector.learning.templates import marked_foci
 from s2ijax.detector.network import STRIDE
+from s2ijax.intervals import inside
+from s2ijax.matching import match
 from s2ijax.methods.arrays import generator, stack_rows
 from s2ijax.preprocessing.tiling import spread
 from s2ijax.simulation.planting import backgrounds, episodes, fields
@@ -48,26 +49,6 @@ _NEGLIGIBLE = -6.0
 """Scores below this, well under those of any candidate, may change freely."""
 _BESIDE_PEAK = 5
 """The steps on each side of a taught peak in which the score is not held."""
-
-Times = Float[np.ndarray, " events"]
-
-
-@dataclasses.dataclass(frozen=True, eq=False)
-class Lesson:
-    """What is known of one recording, or of a part of one. Times are in seconds."""
-
-    name: str
-    """Identifies it. Sets that share a name share the material made from it."""
-    signal: Signal
-    """As `finder_data` describes it. Only its spans are used."""
-    discharges: Times
-    """Their peaks."""
-    rejected: Times = dataclasses.field(default_factory=lambda: np.zeros(0))
-    """Detections that are known to be false."""
-    known: Spans | None = None
-    """The samples in which whatever is not marked is no discharge. None: all of them."""
-    contacts: Signal | None = None
-    """The foramen ovale slots on the same time line, if any was recorded."""
 
 
 class TuningTask(FinderTask):
@@ -91,13 +72,18 @@ class TuningTask(FinderTask):
 
 
 def tuned(
-    finder: Finder, sets: Mapping[str, Sequence[Lesson]], recipe: Tune, trainer: Trainer, seed: int
+    finder: Finder,
+    sets: Mapping[str, Sequence[LabelledRecording]],
+    recipe: Tune,
+    trainer: Trainer,
+    seed: int,
 ) -> dict[str, Finder]:
-    """One copy of `finder` for each named set of lessons. They train side by side.
+    """One copy of `finder` for each named set of recordings. They train side by side.
 
     Args:
         finder: What to start from. Only its first network and its `transfer` change.
-        sets: The lessons of each copy, such as those of all people but one.
+        sets: The recordings of each copy, such as those of all people but one. They are
+            as `finder_data` describes them, and equal names stand for the same recording.
         recipe: The amount of material, and the steps.
         trainer: Runs and stores the training.
         seed: Seeds the material and the batches.
@@ -105,9 +91,9 @@ def tuned(
     Returns:
         Each set's finder. It keeps the starting weights if no round validated better.
     """
-    lessons = {lesson.name: lesson for each in sets.values() for lesson in each}
+    recordings = {recording.name: recording for each in sets.values() for recording in each}
     count = material.piece_count(recipe.hours)
-    each_lesson = max(round(count * (1 - _REHEARSED) / len(lessons)), 4)
+    each_recording = max(round(count * (1 - _REHEARSED) / len(recordings)), 4)
     rng = generator(seed, "rehearsal")
     simulated = [backgrounds.simulated(rng, 2 * EPISODE) for _ in range(12)]
     rehearsal = (
@@ -117,11 +103,11 @@ def tuned(
 
     def made(purpose: str, share: float) -> tuple[Pieces, list[np.ndarray]]:
         parts = {"": material.collected(rehearsal, max(round(share * _REHEARSED * count), 2))}
-        for name, lesson in lessons.items():
-            source = _lesson_pieces(generator(seed, purpose, name), lesson)
-            parts[name] = material.collected(source, max(round(share * each_lesson), 2))
+        for name, recording in recordings.items():
+            source = _labelled_pieces(generator(seed, purpose, name), recording)
+            parts[name] = material.collected(source, max(round(share * each_recording), 2))
         _, rows = stack_rows({name: part.label for name, part in parts.items()})
-        names = (["", *(lesson.name for lesson in each)] for each in sets.values())
+        names = (["", *(recording.name for recording in each)] for each in sets.values())
         whole = Pieces(*map(np.concatenate, zip(*parts.values(), strict=True)))
         return whole, [np.concatenate([rows[name] for name in each]) for each in names]
 
@@ -159,39 +145,42 @@ def lowered(finder: Finder, rise: float) -> Finder:
     return finder.having(network=variables)
 
 
-def _transfer(finder: Finder, lessons: Sequence[Lesson], seed: int) -> Transfer:
+def _transfer(finder: Finder, recordings: Sequence[LabelledRecording], seed: int) -> Transfer:
     """The estimate's relation of scalp to contacts, fitted again if any deep focus was recorded."""
     measured = [
         focus.field
-        for lesson in lessons
-        if lesson.contacts
+        for recording in recordings
+        if recording.contacts
         for focus in marked_foci(
-            generator(seed, lesson.name), lesson.discharges, lesson.signal, lesson.contacts
+            generator(seed, recording.name),
+            recording.discharges,
+            recording.scalp,
+            recording.contacts,
         )
         if ORIGINS[focus.origin] == ("deep", "right")
     ]
     return fitted_transfer(measured) if measured else finder.weights["transfer"]
 
 
-def _lesson_pieces(rng: np.random.Generator, lesson: Lesson) -> Iterator[Pieces]:
-    """Endless stretches of a lesson, more often where something is marked."""
-    foci = marked_foci(rng, lesson.discharges, lesson.signal, lesson.contacts)
-    spans = np.array(lesson.signal.spans)
-    marks = np.append(lesson.discharges, lesson.rejected) * SFREQ
-    marks = marks[np.searchsorted(spans.ravel(), marks, side="right") % 2 == 1]
+def _labelled_pieces(rng: np.random.Generator, recording: LabelledRecording) -> Iterator[Pieces]:
+    """Endless stretches of a recording, more often where something is marked."""
+    foci = marked_foci(rng, recording.discharges, recording.scalp, recording.contacts)
+    spans = np.array(recording.scalp.spans)
+    marks = np.append(recording.discharges, recording.rejected) * SFREQ
+    marks = marks[inside(marks, spans)]
     ends = np.cumsum(spans[:, 1] - spans[:, 0])
     for turn in itertools.count():
         place = rng.integers(ends[-1])
         span = np.searchsorted(ends, place, side="right")
         middle = spans[span, 1] - (ends[span] - place)
-        if len(marks) and (turn % 2 or lesson.known is not None):
+        if len(marks) and (turn % 2 or recording.known is not None):
             middle = int(rng.choice(marks))
             span = np.searchsorted(spans[:, 0], middle, side="right") - 1
         low, high = spans[span].tolist()
         first = int(max(low, min(middle - rng.integers(EPISODE), high - EPISODE)))
-        values = lesson.signal.read(first, min(first + EPISODE, high))
+        values = recording.scalp.read(first, min(first + EPISODE, high))
         length = values.shape[1]
-        label = _label(lesson, first, length)
+        label = _label(recording, first, length)
         # A short stretch is filled up with its own reflection, which teaches nothing.
         values = np.pad(values, ((0, 0), (0, -length % PIECE)), "symmetric")
         mirrored = rng.random() < 0.3
@@ -212,16 +201,15 @@ def _lesson_pieces(rng: np.random.Generator, lesson: Lesson) -> Iterator[Pieces]
         yield pieces
 
 
-def _label(lesson: Lesson, first: int, length: int) -> np.ndarray:
+def _label(recording: LabelledRecording, first: int, length: int) -> np.ndarray:
     """What is known of each step from sample `first`, padded to whole pieces."""
     sample = first + STRIDE * np.arange((length + -length % PIECE) // STRIDE)
     free = sample < first + length
-    if lesson.known is not None:
-        rejected = np.abs(sample[:, None] / SFREQ - lesson.rejected) < _REJECTED_SECONDS
-        inside = np.searchsorted(np.ravel(lesson.known), sample, side="right") % 2 == 1
-        free &= inside | rejected.any(axis=1)
+    if recording.known is not None:
+        rejected = match(sample / SFREQ, recording.rejected, _REJECTED_SECONDS) >= 0
+        free &= inside(sample, recording.known) | rejected
     label = np.where(free, 0, UNKNOWN).astype(np.int8)
-    peaks = lesson.discharges * SFREQ - first
+    peaks = recording.discharges * SFREQ - first
     for peak in peaks[(peaks >= 0) & (peaks < length)]:
         material.labelled_steps(label, peak)
     return label

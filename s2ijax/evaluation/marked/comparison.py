@@ -1,7 +1,6 @@
 """A site's threshold, and whether tuning helped, from held-out recordings."""
 
 import dataclasses
-import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -11,12 +10,14 @@ from scipy import stats
 
 from s2ijax.evaluation.marked.outcome import MarkedOutcome
 from s2ijax.evaluation.marked.scores import threshold_for
-from s2ijax.intervals import seconds
+from s2ijax.evaluation.rates import bar, mean_interval
 
 ENOUGH_FALSE = 3
 """A rate can be measured in a time in which it allows this many false detections."""
 ENOUGH_MARKS = 10
 """With fewer discharges in completely marked recordings, planted ones help to judge a model."""
+CHANCE = 0.05
+"""How often tuning that brings no gain may be said to have helped."""
 _ROUNDING = 1e-6
 
 
@@ -25,8 +26,8 @@ class HeldOut:
     """What a model, or its folds, gave on recordings that they had not learned from."""
 
     outcomes: Sequence[MarkedOutcome]
-    probes: Float[np.ndarray, " probes"]
-    """The highest probability at each discharge that was planted in them."""
+    probes: Sequence[Float[np.ndarray, " probes"]]
+    """For each outcome, the highest probability at each discharge that was planted there."""
 
 
 class SiteThreshold(NamedTuple):
@@ -34,6 +35,8 @@ class SiteThreshold(NamedTuple):
     basis: str
     """`controls`, `marked recordings`, `little time` or `no time`."""
     minutes: float
+    low: float
+    """How low it might have been set, had chance given fewer false detections."""
 
     @property
     def measured(self) -> bool:
@@ -54,12 +57,17 @@ def site_threshold(
     for basis, chosen in (("controls", controls), ("marked recordings", outcomes)):
         hours = sum(outcome.hours for outcome in chosen)
         if per_hour * hours >= ENOUGH_FALSE:
-            return SiteThreshold(_rounded_up(threshold_for(chosen, per_hour)), basis, 60 * hours)
+            # The most false detections that an equal model makes by chance above this threshold.
+            most = stats.nbinom.ppf(1 - CHANCE, int(per_hour * hours + 1e-9) + 1, 0.5)
+            rates = (per_hour, most / hours)
+            value, low = (_rounded_up(threshold_for(chosen, rate)) for rate in rates)
+            return SiteThreshold(value, basis, 60 * hours, low)
     if not hours:
-        return SiteThreshold(usual, "no time", 0.0)
+        return SiteThreshold(usual, "no time", 0.0, usual)
     by_chance = stats.poisson.ppf(0.9, per_hour * hours)
     raised = _rounded_up(threshold_for(outcomes, by_chance / hours))
-    return SiteThreshold(max(usual, raised), "little time", 60 * hours)
+    freer = _rounded_up(threshold_for(outcomes, (by_chance + 1) / hours))
+    return SiteThreshold(max(usual, raised), "little time", 60 * hours, max(usual, freer))
 
 
 def no_freer_than(
@@ -69,12 +77,10 @@ def no_freer_than(
 
     Where no time is known to be free, a model that detects everything would seem to have gained.
     """
-    hours = sum(seconds(outcome.recording.truth.usable) for outcome in start) / 3600
-    allowed = sum(int(np.sum(outcome.unknown >= usual)) for outcome in start) + int(
-        per_hour * hours
-    )
-    levels = np.sort(np.concatenate([outcome.unknown for outcome in tuned]))[::-1]
-    return _rounded_up(np.nextafter(levels[allowed], np.inf)) if allowed < len(levels) else 0.0
+    before = sum(int(np.sum(outcome.unknown >= usual)) for outcome in start)
+    allowed = before + per_hour * sum(outcome.judged_hours for outcome in start)
+    levels = np.concatenate([outcome.unknown for outcome in tuned])
+    return _rounded_up(float(np.nextafter(bar(levels, allowed), np.inf)))
 
 
 def _rounded_up(threshold: float) -> float:
@@ -83,33 +89,61 @@ def _rounded_up(threshold: float) -> float:
     return min(nearest if nearest >= threshold else round(nearest + _ROUNDING, 6), 1.0)
 
 
-def compare(start: HeldOut, tuned: HeldOut, thresholds: tuple[float, float]) -> dict[str, Any]:
-    """Count the mistakes that tuning mended and made.
+def compare(
+    start: HeldOut,
+    tuned: HeldOut,
+    thresholds: tuple[SiteThreshold, SiteThreshold],
+    units: Sequence[str],
+) -> dict[str, Any]:
+    """Test whether tuning mends more mistakes than it makes, in people and not only in events.
 
-    Tuning helped if it mended more than it made by over the standard error of that difference.
+    Each person's gain is the mistakes mended less those made, as a share of their discharges and
+    false detections. Tuning helped if the mean gain is above zero by Student's t, and the counts
+    are beyond chance too. An error in a threshold moves everyone alike, which no test over people
+    can see, so the starting model is credited with the discharges above its `low` threshold.
 
     Args:
         start: The starting model.
         tuned: The folds, on the same recordings in the same order.
         thresholds: That of each.
+        units: For each recording its person, or its fold where time was held out.
 
     Returns:
         The `comparison` of `results.json`.
     """
-    pairs = list(zip((start, tuned), thresholds, strict=True))
-    marked = [np.concatenate([o.found for o in each.outcomes]) >= at for each, at in pairs]
-    planted = [each.probes >= at for each, at in pairs]
-    false = [sum(int(np.sum(o.false >= at)) for o in each.outcomes) for each, at in pairs]
     unbiased = sum(len(o.found) for o in start.outcomes if not o.recording.reviewed)
-    uses_probes = unbiased < ENOUGH_MARKS
-    before, after = np.hstack([marked, planted]) if uses_probes else marked
-    gained, lost = int(np.sum(after & ~before)), int(np.sum(before & ~after))
-    mended, made = gained + max(false[0] - false[1], 0), lost + max(false[1] - false[0], 0)
+    uses_probes, member = unbiased < ENOUGH_MARKS, np.unique(units)[:, None] == np.array(units)
+
+    def levels(model: HeldOut) -> list[np.ndarray]:
+        pairs = zip(model.outcomes, model.probes, strict=True)
+        return [np.append(o.found, planted) if uses_probes else o.found for o, planted in pairs]
+
+    def changes(start_at: float) -> np.ndarray:
+        """Each unit's discharges, and how many of them tuning gained and lost."""
+        pairs = zip(levels(start), levels(tuned), strict=True)
+        found = [(old >= start_at, new >= thresholds[1].value) for old, new in pairs]
+        return (member @ [(len(a), np.sum(b & ~a), np.sum(a & ~b)) for a, b in found]).T
+
+    false_before, false_after = (
+        member @ [np.sum(outcome.false >= at.value) for outcome in model.outcomes]
+        for model, at in zip((start, tuned), thresholds, strict=True)
+    )
+    discharges, gained, lost = changes(thresholds[0].low)
+    fewer = false_before - false_after
+    size = discharges + np.maximum(false_before, false_after)
+    # The thresholds hold the false detections of controls equal, so those show no gain.
+    tested = (size if uses_probes else discharges) > 0
+    gain = mean_interval((gained - lost + fewer)[tested] / size[tested], 1 - 2 * CHANCE, (-1, 1))
+    mended, made = gained.sum() + max(fewer.sum(), 0), lost.sum() + max(-fewer.sum(), 0)
+    _, gained, lost = changes(thresholds[0].value)
     return {
-        "helped": bool(len(before)) and mended - made > math.sqrt(mended + made),
-        "gained": gained,
-        "lost": lost,
-        "false_before": false[0],
-        "false_after": false[1],
+        "helped": bool(gain.low > 0 and stats.binom.sf(mended - 1, mended + made, 0.5) <= CHANCE),
+        "gained": int(gained.sum()),
+        "lost": int(lost.sum()),
+        "false_before": int(false_before.sum()),
+        "false_after": int(false_after.sum()),
         "uses_planted": uses_probes,
+        "tested": int(tested.sum()),
+        "better": int(np.sum((gained - lost + fewer)[tested] > 0)),
+        "worse": int(np.sum((gained - lost + fewer)[tested] < 0)),
     }

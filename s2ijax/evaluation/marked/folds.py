@@ -7,11 +7,11 @@ from typing import Literal
 import numpy as np
 
 from s2ijax.datasets.marked.recordings import MarkedRecording
+from s2ijax.evaluation.marked.outcome import ALL_TIME
 from s2ijax.intervals import Stretches, seconds, without
 
 GUARD_SECONDS = 2.0
 """The time on each side of a held-out stretch that is not learned from."""
-_EVERYTHING = np.array([[0.0, 1e9]])
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -59,7 +59,7 @@ def _of_time(recordings: Sequence[MarkedRecording], fold: int, count: int) -> Sp
         stretch = np.interp(shares, clock, one.truth.usable.ravel())[None]
         held_out += _part(one, stretch)
         guarded = stretch + GUARD_SECONDS * np.array([-1, 1])
-        learned += _part(one, without(_EVERYTHING, guarded))
+        learned += _part(one, without(ALL_TIME, guarded))
     return Split(tuple(learned), tuple(held_out))
 
 

@@ -8,17 +8,23 @@ from jaxtyping import Bool, Float
 
 from s2ijax.datasets.marked.recordings import MarkedRecording
 from s2ijax.datasets.marked.reported import Reported
+from s2ijax.datasets.marked.truth import LONGEST_DISCHARGE
 from s2ijax.detector.findings import Findings
-from s2ijax.intervals import inside, seconds
+from s2ijax.intervals import inside, seconds, without
 from s2ijax.matching import highest_at, match
+
+ALL_TIME = np.array([[0.0, 1e9]])
 
 
 def reported_by(findings: Findings) -> Reported:
-    """A scan's candidates, each at its probability, and its verdict."""
+    """A scan's candidates, each at its probability, its verdict, and the time that it judged."""
     onset, verdict = findings.candidates.onset, findings.verdict
     side = None if verdict.side == "n/a" else verdict.side
-    points = np.stack([onset, onset], axis=1)
-    return Reported(points, findings.candidates.probability, verdict.probability, side)
+    scanned = np.divide(findings.signal.spans, findings.signal.sfreq)
+    lost = [(s.onset, s.onset + s.duration) for s in findings.set_aside if not s.channel]
+    unjudged = without(ALL_TIME, without(scanned, lost))
+    points, level = np.stack([onset, onset], axis=1), findings.candidates.probability
+    return Reported(points, level, verdict.probability, side, verdict.status, unjudged)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -36,11 +42,14 @@ class MarkedOutcome:
     timed: Bool[np.ndarray, " false"]
     """Which of those lie in the `hours`. The others are at single rejected marks."""
     hours: float
-    """The time in which a detection away from the marked discharges is known to be false."""
+    """The time that the detector judged, and in which a detection could be known to be false."""
+    judged_hours: float
+    """All the time that it judged, whether or not anything is known of it."""
     unknown: Float[np.ndarray, " unknown"]
     """The levels of the events that are neither true nor false."""
     verdict: float
     side: str | None
+    status: str
 
     @classmethod
     def of(cls, recording: MarkedRecording, reported: Reported, tolerance: float) -> Self:
@@ -57,7 +66,9 @@ class MarkedOutcome:
             for marks in (truth.discharges, truth.rejected, truth.doubtful)
         )
         onset, unexplained = events.mean(axis=1), (discharge < 0) & (doubt < 0)
-        timed = inside(onset, truth.free)
+        runs = truth.discharges[np.diff(truth.discharges)[:, 0] > LONGEST_DISCHARGE]
+        free = without(truth.free, np.concatenate([reported.unjudged, runs]))
+        timed = inside(onset, free)
         false = unexplained & (timed | (rejection >= 0))
 
         return cls(
@@ -67,10 +78,12 @@ class MarkedOutcome:
             false=level[false],
             false_onset=onset[false],
             timed=timed[false],
-            hours=seconds(truth.free) / 3600,
+            hours=seconds(free) / 3600,
+            judged_hours=seconds(without(truth.usable, reported.unjudged)) / 3600,
             unknown=level[(discharge < 0) & ~false],
             verdict=reported.verdict,
             side=reported.side,
+            status=reported.status,
         )
 
     def counts(self, threshold: float) -> dict[str, float]:
@@ -82,6 +95,9 @@ class MarkedOutcome:
             "false": int(false.sum()),
             "false_in_hours": int(np.sum(false & self.timed)),
             "hours": self.hours,
+            "unjudged_hours": max(
+                seconds(self.recording.truth.usable) / 3600 - self.judged_hours, 0
+            ),
             "false_in_controls": int(false.sum()) * control,
             "control_hours": self.hours * control,
             "rejected": len(self.rejected),

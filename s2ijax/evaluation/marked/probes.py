@@ -6,7 +6,6 @@ Controls and rejections alone cannot show that: a model that detects nothing is 
 import dataclasses
 from typing import Self
 
-import mne
 import numpy as np
 from jaxtyping import Float
 
@@ -14,11 +13,11 @@ from s2ijax.config.data import Data
 from s2ijax.config.finder import ELECTRODES, SFREQ
 from s2ijax.datasets.marked.recordings import MarkedRecording, open_marked
 from s2ijax.detector.finder import finder_data
+from s2ijax.detector.learning.scanning import scan_signal
 from s2ijax.detector.model import Detector
-from s2ijax.detector.scan import Scan
-from s2ijax.evaluation.marked.outcome import reported_by
 from s2ijax.intervals import Stretches
 from s2ijax.matching import highest_at, match
+from s2ijax.preprocessing.tiling import InMemory
 from s2ijax.simulation.planting import backgrounds, discharges
 
 _LONGEST_SECONDS = 120.0
@@ -61,13 +60,7 @@ class Probed:
         """The highest probability at each planted discharge. `detector` has a finder."""
         if not len(self.peaks):
             return np.zeros(0)
-        assert detector.finder
-        # The copy is in order already, so the settings that describe the user's files are undone.
-        settings = dataclasses.replace(detector.finder.settings, data=finder_data(Data()))
-        finder = dataclasses.replace(detector.finder, settings=settings)
-        info = mne.create_info(list(ELECTRODES), SFREQ, "eeg")
-        raw = mne.io.RawArray(1e-6 * self.scalp, info, verbose="error")
-        findings = Scan.open(dataclasses.replace(detector, method=None, finder=finder), raw).run()
-        reported = reported_by(findings)
-        peak = match(reported.events, self.peaks, tolerance)
-        return highest_at(peak, reported.level, len(self.peaks))
+        signal = InMemory(SFREQ, ((0, self.scalp.shape[1]),), [self.scalp])
+        found = scan_signal(detector, signal).candidates
+        peak = match(found.onset, self.peaks, tolerance)
+        return highest_at(peak, found.probability, len(self.peaks))

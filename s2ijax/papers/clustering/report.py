@@ -4,8 +4,8 @@ import functools
 from pathlib import Path
 from typing import Any
 
+from s2ijax.evaluation.rates import Interval
 from s2ijax.evaluation.results import Evaluation, load_evaluations
-from s2ijax.evaluation.statistics import Interval
 from s2ijax.evaluation.training_history import load_networks
 from s2ijax.files import read_arrays, read_json
 from s2ijax.papers.clustering import figures

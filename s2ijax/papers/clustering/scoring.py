@@ -8,8 +8,8 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from s2ijax.evaluation.group_kfold import RowFold
+from s2ijax.evaluation.rates import mean_interval
 from s2ijax.evaluation.results import Evaluation
-from s2ijax.evaluation.statistics import mean_interval
 from s2ijax.files import write_tsv
 from s2ijax.papers.clustering import separation
 from s2ijax.papers.clustering.dataset import People

@@ -11,7 +11,7 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
-from s2ijax.evaluation.statistics import Interval
+from s2ijax.evaluation.rates import Interval
 from s2ijax.methods.baselines.penalty import l2
 
 Features = Float[np.ndarray, "epochs features"]

@@ -13,8 +13,8 @@ from s2ijax.datasets.load import cohort_kind
 from s2ijax.errors import InputError, suggest
 from s2ijax.evaluation.group_kfold import RowFold, kfold
 from s2ijax.evaluation.metrics import classification_metrics
+from s2ijax.evaluation.rates import defined
 from s2ijax.evaluation.results import FRACTIONS, write_predictions
-from s2ijax.evaluation.statistics import defined
 from s2ijax.experiments.workdir import Workdir
 from s2ijax.files import read_json, write_arrays, write_json, write_tsv
 from s2ijax.io import tables

@@ -8,7 +8,7 @@ import numpy as np
 from s2ijax.datasets.cohort import Cohort
 from s2ijax.evaluation.metrics import mapping_r
 from s2ijax.evaluation.protocols import Fold
-from s2ijax.evaluation.statistics import mean_interval
+from s2ijax.evaluation.rates import mean_interval
 from s2ijax.methods import arrays
 from s2ijax.methods.asae.mappers import estimate
 from s2ijax.papers.glace.sequences import ORDERS, in_time, succession

@@ -11,8 +11,8 @@ from s2ijax.config.settings import resolve
 from s2ijax.config.study import Statistics
 from s2ijax.errors import InputError
 from s2ijax.evaluation.protocols import PROTOCOLS
+from s2ijax.evaluation.rates import Interval, mean_interval
 from s2ijax.evaluation.results import Evaluation, Evaluations, load_evaluations
-from s2ijax.evaluation.statistics import Interval, mean_interval
 from s2ijax.evaluation.training_history import load_networks
 from s2ijax.files import read_arrays, read_json
 from s2ijax.papers.glace.figures import (

@@ -7,7 +7,7 @@ import matplotlib.figure
 import numpy as np
 from matplotlib.ticker import PercentFormatter
 
-from s2ijax.evaluation.statistics import Interval
+from s2ijax.evaluation.rates import Interval
 from s2ijax.report import style
 from s2ijax.report.page import Block, Figure
 from s2ijax.report.table import Table, in_words
@@ -62,7 +62,8 @@ def event_blocks(detectors: Detectors, tolerance: float) -> list[Block]:
         f"A discharge is found if a detection lies within {1000 * tolerance:g} ms of its mark. Any "
         "other detection is false if it lies in a control, in a completely marked recording or at "
         "a rejected mark. Otherwise it is unknown, and counts neither way. The rate of false "
-        f"detections is over the {60 * first['hours']:,.1f} minutes in which that is known."
+        f"detections is over the {60 * first['hours']:,.1f} minutes in which that is known "
+        "and that the detector could judge."
     )
     columns = {
         "Detector": "",
@@ -132,7 +133,7 @@ def recording_blocks(detectors: Detectors) -> list[Block]:
         ],
         f"There are {first['with_discharges']} recording(s) with discharges, {first['with_side']} "
         f"of them with a stated side, and {first['controls']} control(s). A recording is called "
-        "positive if its probability is over 0.5.",
+        "positive if its probability is over 0.5. One that was too noisy to judge is not counted.",
     )
     each = [
         _each_recording(f"each_recording_{number}", title, scores)
@@ -147,6 +148,7 @@ def _each_recording(name: str, title: str, scores: Mapping[str, Any]) -> Table:
         "recording": ("Recording", ""),
         "holds": ("Holds discharges", ""),
         "verdict": ("Verdict", ".3f"),
+        "status": ("Status", ""),
         "side": ("Side", ""),
         "verdict_side": ("Side found", ""),
         "discharges": ("Marked", ","),
@@ -159,5 +161,5 @@ def _each_recording(name: str, title: str, scores: Mapping[str, Any]) -> Table:
     for row in scores["by_recording"]:
         holds = {True: "yes", False: "no"}.get(row["holds_discharges"])
         rate = row["false_in_hours"] / row["hours"] if row["hours"] else None
-        rows.append([{**row, "holds": holds, "rate": rate}[key] for key in columns])
+        rows.append([{**row, "holds": holds, "rate": rate}.get(key) for key in columns])
     return Table(name, f"Each recording: {title}", dict(columns.values()), rows, folded=True)

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from s2ijax.evaluation.marked.comparison import CHANCE
 from s2ijax.files import read_json
 from s2ijax.report.marked import blocks
 from s2ijax.report.page import Block, Page, PageSection
@@ -18,7 +19,11 @@ _FINDER_ADDED = (
     "The model that was given had no finder, which is the part that is tuned. It was given the "
     "shipped one, which is the starting model here. Its own weights still make the estimate."
 )
-_FORGOTTEN = 0.1
+_VERDICT_SHIFTED = (
+    "The saved model lowers the log-odds of its verdicts by {:.1f}, because tuning raised them in "
+    "held-out time without discharges."
+)
+_FORGOTTEN = 0.05
 """A fall of this much in the share of planted discharges found is worth a warning."""
 
 
@@ -40,6 +45,7 @@ def tuning_page(folder: Path) -> Page:
         blocks.summary(_TITLES["start"], results["start"]),
         blocks.summary("The saved model", saved),
         f"{held_out} {_threshold(results['threshold'])}",
+        _VERDICT_SHIFTED.format(shift) if (shift := results.get("verdict_shift")) else "",
         _FINDER_ADDED if results["finder_added"] else "",
         *_forgetting(results),
         *results["cautions"],
@@ -57,7 +63,7 @@ def tuning_page(folder: Path) -> Page:
 def _headline(results: Mapping[str, Any]) -> str:
     if results["helped"]:
         return "Tuning helped, so the saved model has the tuned weights."
-    return "Tuning did not help, so the saved model keeps the starting weights."
+    return "Tuning did not help beyond chance, so the saved model keeps the starting weights."
 
 
 def _threshold(threshold: Mapping[str, Any]) -> str:
@@ -93,9 +99,15 @@ def _decision(results: Mapping[str, Any]) -> list[Block]:
     text = (
         f"With each model at its own threshold for this site, tuning gained {change['gained']} "
         f"{counted} discharge(s) and lost {change['lost']}, and the false detections went from "
-        f"{change['false_before']} to {change['false_after']}. The tuned weights are kept if they "
-        "mend more mistakes than they make, by over one standard error."
+        f"{change['false_before']} to {change['false_after']}."
     )
+    if "tested" in change:  # an earlier release made no such test
+        units = "people" if results["held_out"] == "people" else "stretches of time"
+        text += (
+            f" Of {change['tested']} {units}, {change['better']} had fewer mistakes and "
+            f"{change['worse']} had more. The tuned weights are kept if the gain over {units} is "
+            f"one that chance gives at most {CHANCE:.0%} of the time."
+        )
     planted = Table(
         "planted",
         "Simulated discharges, planted in the held-out recordings",

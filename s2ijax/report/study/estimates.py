@@ -5,7 +5,8 @@ import numpy as np
 
 from s2ijax.evaluation.cohort_summary import ILLUSTRATIONS
 from s2ijax.evaluation.metrics import ESTIMATE_METRICS
-from s2ijax.evaluation.statistics import defined, holm
+from s2ijax.evaluation.rates import defined
+from s2ijax.evaluation.statistics import holm
 from s2ijax.methods.base import COVERAGE
 from s2ijax.report import style
 from s2ijax.report.page import Block, Figure

@@ -4,7 +4,8 @@ import matplotlib.figure
 import numpy as np
 from scipy import stats
 
-from s2ijax.evaluation.statistics import mean_interval, sign_flip_test
+from s2ijax.evaluation.rates import mean_interval
+from s2ijax.evaluation.statistics import sign_flip_test
 from s2ijax.report import style
 from s2ijax.report.page import Block, Figure
 from s2ijax.report.scores import Scores

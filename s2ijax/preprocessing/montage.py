@@ -51,7 +51,7 @@ def open_scalp(recording: Readable, data: Data, *, quiet: bool = False) -> Strea
 
 def open_electrodes(recording: Readable, data: Data) -> Stream:
     """Every good scalp electrode that a recording has, ears included, with no warnings."""
-    return scalp_stream(_identified(recording, data), data, as_recorded=True)
+    return scalp_stream(open_recording(recording, data), data, as_recorded=True)
 
 
 def open_signal(

@@ -3,7 +3,7 @@
     python launch.py --config=configs/train.py --config.data.path=COHORT --workdir=RUN
     python launch.py detect RUN/model RECORDING... --out=DIR
 
-With no path the cohort is simulated. docs/results.md has run times and scores.
+With no path the cohort is simulated. docs/train.md describes the run.
 """
 
 from ml_collections import ConfigDict

@@ -4,7 +4,7 @@
     s2ijax detect RUN/model RECORDING... --out=DIR
 
 Add --config.tune.model=FOLDER to start from another model. RUN/report.html says whether tuning
-helped. docs/tune.md describes the cohort, and has run times and scores.
+helped. docs/tune.md describes the cohort and the steps.
 """
 
 from ml_collections import ConfigDict

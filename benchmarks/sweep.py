@@ -1,4 +1,4 @@
-"""A 16-point sweep against a launch for each point: the figures of docs/sweeps.md.
+"""A 16-point sweep against a launch for each point.
 
     python benchmarks/sweep.py [--launches=N] [--config.KEY=VALUE ...]
 

@@ -3,7 +3,7 @@
     python launch.py --config=configs/clustering.py --config.data.path=FOLDER
 
 With no path the people are simulated. `:wide` is Deep InfoMax on every channel with a code of 64,
-the best of the thesis's suggestions that we tried. docs/clustering.md has run times and scores.
+the best of the thesis's suggestions that we tried. docs/clustering.md has the inputs and limits.
 """
 
 from ml_collections import ConfigDict

@@ -4,7 +4,7 @@
     s2ijax rank RUN/model RECORDING --out=DIR
 
 DATA is a folder or zip of Bern-Barcelona or Bonn files, or a table of labelled contacts. With no
-path, patients are simulated. docs/focus.md has run times and scores.
+path, patients are simulated. docs/focus.md describes the inputs and the limits.
 """
 
 from ml_collections import ConfigDict

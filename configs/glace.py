@@ -7,7 +7,7 @@ To adapt the model that this saves to a cohort with other electrodes:
     python launch.py --config=configs/glace.py --config.glace.transfer.model=RUN/model \\
         --config.data.path=OTHER --config.data.channels=F7,F8,T3,T4 --workdir=NEW
 
-With no path the cohort is simulated. docs/glace.md has run times and scores.
+With no path the cohort is simulated. docs/glace.md describes the method.
 """
 
 from ml_collections import ConfigDict

@@ -2,7 +2,7 @@
 
     python launch.py --config=configs/loso.py --config.data.path=COHORT
 
-With no path the cohort is simulated. docs/results.md has run times and scores.
+With no path the cohort is simulated. docs/results.md has the scores.
 """
 
 from ml_collections import ConfigDict

@@ -2,7 +2,7 @@
 
     python launch.py --config=configs/mapping.py --config.data.path=COHORT
 
-With no path the cohort is simulated. docs/mapping.md has run times and scores.
+With no path the cohort is simulated. docs/mapping.md says what is measured.
 """
 
 from ml_collections import ConfigDict

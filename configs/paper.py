@@ -3,7 +3,7 @@
     python launch.py --config=configs/paper.py --config.data.path=COHORT
 
 `paper.py:published` trains the paper's five methods by its own recipe, without our additions.
-With no path the cohort is simulated. docs/results.md has run times and scores.
+With no path the cohort is simulated. docs/results.md has the scores.
 """
 
 from ml_collections import ConfigDict

@@ -3,8 +3,7 @@
     python launch.py --config=configs/sweep.py --config.data.path=COHORT \\
         --config.sweep.space="cnn.learning_rate = 1e-3, 3e-3; cnn.maps = 4, 8"
 
-With no path the cohort is simulated. docs/sweeps.md has the syntax and a score, and
-docs/results.md the run time.
+With no path the cohort is simulated. docs/sweeps.md has the syntax.
 """
 
 from ml_collections import ConfigDict

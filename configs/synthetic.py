@@ -2,7 +2,7 @@
 
     python launch.py --config=configs/synthetic.py
 
-It needs no data. docs/study.md has the run time and the outcome.
+It needs no data. docs/study.md has the outcome.
 """
 
 from ml_collections import ConfigDict

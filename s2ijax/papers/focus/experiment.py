@@ -108,7 +108,7 @@ def _check(settings: Settings) -> None:
     if not set(settings.methods) & set(MODELS):
         raise InputError(f"config.methods names no model. {suggest('', MODELS)}")
     if settings.protocols != ("kfold",):
-        raise InputError("Focus localisation has one protocol. Set config.protocols to kfold.")
+        raise InputError("This experiment has one protocol. Set config.protocols to kfold.")
 
 
 def _load(settings: Settings) -> FocalSet:

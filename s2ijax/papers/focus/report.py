@@ -73,7 +73,7 @@ def focus_page(folder: Path) -> Page:
         PageSection("Images", [images]),
         PageSection("Learning curves", [about_curves, *curves]),
     ]
-    return Page("Focus localisation", answer, sections)
+    return Page("Focal and non-focal contacts", answer, sections)
 
 
 def scores_table(results: Results) -> Table:

@@ -49,11 +49,6 @@ def open_scalp(recording: Readable, data: Data, *, quiet: bool = False) -> Strea
     return dataclasses.replace(stream, fast=True)
 
 
-def open_electrodes(recording: Readable, data: Data) -> Stream:
-    """Every good scalp electrode that a recording has, ears included, with no warnings."""
-    return scalp_stream(open_recording(recording, data), data, as_recorded=True)
-
-
 def open_signal(
     recording: Readable,
     picks: Sequence[str] | None,
@@ -95,9 +90,9 @@ def open_signal(
     return stream if filtered else dataclasses.replace(stream, band=None)
 
 
-def open_recording(recording: Readable, data: Data) -> Source:
+def open_recording(recording: Readable, data: Data, whole: bool = False) -> Source:
     """A recording with its sidecars and renames applied, to open several signals from."""
-    source = open_source(recording)
+    source = open_source(recording, whole)
     if source.identified:
         return source
     if channels := nearest(recording, "channels.tsv"):

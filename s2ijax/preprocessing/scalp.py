@@ -40,7 +40,7 @@ def scalp_stream(
     """
     stored_names = [channel.name for channel in source.channels]
     source = caps.with_cap(source, data, taken)
-    names = _recorded_electrodes(source, data, taken) if as_recorded else list(data.channels)
+    names = recorded_electrodes(source, data, taken) if as_recorded else list(data.channels)
     links = find_links(source, names, taken)
     if len(derive(links, names).names) < min(2, len(data.channels)):
         raise _too_few(source, {n: labels.why_absent(source, n) for n in data.channels}, data)
@@ -101,7 +101,7 @@ def scalp_stream(
     return dataclasses.replace(stream, average=True, source=source.noting(*notes))
 
 
-def _recorded_electrodes(source: Source, data: Data, taken: Collection[int]) -> list[str]:
+def recorded_electrodes(source: Source, data: Data, taken: Collection[int]) -> list[str]:
     """Those on the main reference or, in a bipolar montage, all that it joins."""
     places = list(labels.find_electrodes(source, taken)[0])
     if len(places) <= labels.MOST_IN_A_CHAIN:

@@ -16,15 +16,15 @@ import numpy as np
 from jaxtyping import Float
 
 from s2ijax import intervals
-from s2ijax.config.data import Events
+from s2ijax.config.data import Data, Events
 from s2ijax.errors import InputError
 from s2ijax.files import readable
 from s2ijax.io import tables
 from s2ijax.io.annotations import Marks, read_marks
 from s2ijax.io.raw_source import Source
 from s2ijax.preprocessing.channel_names import electrode
-from s2ijax.preprocessing.filtered_stream import Stream
-from s2ijax.preprocessing.montage import open_electrodes
+from s2ijax.preprocessing.montage import open_recording
+from s2ijax.preprocessing.scalp import scalp_stream
 from s2ijax.report.findings.events_tsv import Detections
 from s2ijax.review.traces import Track
 
@@ -83,7 +83,7 @@ def with_sleep(about: dict[str, Any], found: Detections, recording: Path) -> dic
     try:
         hypnogram = scored_hypnogram(recording, findings.stream.source)
         if not hypnogram and settings.detect.stage_sleep:
-            hypnogram = staged_hypnogram(open_electrodes(recording, settings.data))
+            hypnogram = staged_hypnogram(recording, settings.data)
     except InputError as error:  # The scan is worth keeping, and the viewer can add the stages.
         logger.warning("Sleep is left out. %s", readable(error))
     lost = [(s.onset, s.onset + s.duration) for s in findings.set_aside if not s.channel]
@@ -175,12 +175,13 @@ def check_yasa() -> None:
         raise InputError("Staging sleep needs YASA. Install it with: pip install 's2ijax[sleep]'.")
 
 
-def staged_hypnogram(scalp: Stream) -> Hypnogram:
+def staged_hypnogram(recording: Path, data: Data) -> Hypnogram:
     """Stage sleep with YASA (Vallat and Walker, 2021), from one central derivation."""
     check_yasa()
     import mne
     import yasa
 
+    scalp = scalp_stream(open_recording(recording, data), data, as_recorded=True)
     rows = {electrode(name): row for row, name in enumerate(scalp.ch_names)}
     # YASA learnt from a central electrode against the far mastoid. T7 and T8 lie next to those.
     pairs = [("c4", "m1"), ("c4", "a1"), ("c3", "m2"), ("c3", "a2"), ("c4", "t7"), ("c3", "t8")]

@@ -10,7 +10,6 @@ from s2ijax.errors import InputError
 from s2ijax.experiments.detect import detect_files
 from s2ijax.files import read_json
 from s2ijax.io.open_file import open_source
-from s2ijax.preprocessing.montage import open_electrodes
 from s2ijax.review import places, sleep
 
 
@@ -81,7 +80,7 @@ def test_yasa_is_given_microvolts_from_the_far_ear_and_is_called_model_labelled(
     fit = yasa.SleepStaging.fit
     monkeypatch.setattr(yasa.SleepStaging, "fit", lambda self: given.append(self.data) or fit(self))
     path = clinic.drop_records(recording(tmp_path / "a.edf", seconds=360), range(60, 120))
-    found = sleep.staged_hypnogram(open_electrodes(path, Data()))
+    found = sleep.staged_hypnogram(path, Data())
     assert found.origin == "YASA on C4-A1, model-labelled"
     assert given[0][0, :6000].std() == pytest.approx(9 * 2**0.5, rel=0.05)
     scored = [t for start, stop, _ in found.stages for t in range(int(start), int(stop), 30)]

@@ -1,7 +1,6 @@
 """A session's files -> its scalp and intracranial signals on one time line, with their marks."""
 
 import dataclasses
-import statistics
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -10,13 +9,19 @@ from s2ijax.datasets.manifest import Problems, Session, Stored
 from s2ijax.datasets.offsets import Opened, find_offset, moved, retimed, trial_times
 from s2ijax.errors import InputError
 from s2ijax.intervals import overlap
-from s2ijax.io import bids_sidecars
-from s2ijax.io.annotations import Marks, read_marks
+from s2ijax.io.annotations import Marks
+from s2ijax.io.bids_sidecars import nearest, with_bids
 from s2ijax.io.open_file import open_source
 from s2ijax.io.raw_source import Source
-from s2ijax.preprocessing.channel_names import find_named, identify, on_scalp
+from s2ijax.preprocessing.channel_names import find_named, identify
 from s2ijax.preprocessing.filtered_stream import Stream
-from s2ijax.preprocessing.montage import contact_stream, every_contact, steady_contacts
+from s2ijax.preprocessing.montage import (
+    contact_stream,
+    every_contact,
+    read_events,
+    steady_contacts,
+    without_bad,
+)
 from s2ijax.preprocessing.scalp import scalp_stream
 
 
@@ -112,7 +117,7 @@ def open_pair(
 
 def open_stored(stored: Stored, data: Data, problems: Problems) -> Opened | None:
     """A file with its sidecars and events applied, as far as `problems` allow."""
-    source, epoched = None, False
+    source = None
     with problems.collected():
         source = open_source(stored.recording)
     if stored.events and not stored.events.exists():
@@ -121,40 +126,18 @@ def open_stored(stored: Stored, data: Data, problems: Problems) -> Opened | None
         return None
     marks = source.marks
     with problems.collected():
-        source = bids_sidecars.with_channels(source, stored.channels) if stored.channels else source
-    with problems.collected():
-        if stored.sidecars:
-            source, epoched = bids_sidecars.with_sidecars(source, stored.sidecars)
+        source = with_bids(source, stored.file)
+    if stored.events != nearest(stored.file, "events.tsv"):
+        source = without_bad(source, stored.file, data)
     with problems.collected():
         if stored.events and stored.events.exists():
-            table = read_events(stored, source, data)
+            table = read_events(stored.events, source, data, stored.file, stored.subject)
             source = source.divided(table)
             if len(trial_times(table, data)) or not len(trial_times(marks, data)):
                 marks = table
             else:
                 source = source.noting(f"{stored.events.name} labels no trial: using annotations.")
-    return Opened(identify(source, data.rename), marks, stored.start, epoched)
-
-
-def read_events(stored: Stored, source: Source, data: Data) -> Marks:
-    """The marks that a recording's events table has for it, on the recording's time line."""
-    assert stored.events
-    channels = identify(source, data.rename).channels
-    scalp = [channels[i] for i in on_scalp(dataclasses.replace(source, channels=channels), ())]
-    contacts = [channel for channel in channels if channel.kind == "ieeg"]
-    # Sample numbers count the EEG's samples, however fast an ECG beside it is.
-    kinds = [kind for kind in (scalp, contacts) if kind] or [list(channels)]
-    return read_marks(
-        stored.events,
-        data.events,
-        sfreq=list({statistics.mode(channel.sfreq for channel in kind) for kind in kinds}),
-        duration=source.duration,
-        start=source.meas_date,
-        pauses=source.pauses,
-        gaps=source.gaps,
-        recording=stored.recording if isinstance(stored.recording, Path) else None,
-        subject=stored.subject,
-    )
+    return Opened(identify(source, data.rename), marks, stored.start)
 
 
 def find_slots(

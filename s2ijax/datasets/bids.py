@@ -69,7 +69,8 @@ def bids_sessions(
                     f"sub-{first.subject}", name, _stored(first), second and _stored(second)
                 )
                 whole = second or (scalp_alone and first.datatype == "eeg")
-                if whole or not session.scalp.channels or holds_both(session.scalp.channels):
+                channels = nearest(first.fpath, "channels.tsv")
+                if whole or not channels or holds_both(channels):
                     sessions.append(session)
                 else:
                     lacking = "intracranial" if first.datatype == "eeg" else "scalp"

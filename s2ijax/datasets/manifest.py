@@ -8,7 +8,7 @@ from pathlib import Path
 
 from s2ijax.config.data import Data
 from s2ijax.errors import InputError, suggest
-from s2ijax.io.bids_sidecars import inherited, nearest
+from s2ijax.io.bids_sidecars import nearest
 from s2ijax.io.event_rows import SUBJECT_HEADINGS, loosely
 from s2ijax.io.open_file import Readable
 from s2ijax.io.tables import Row, read_table
@@ -25,8 +25,8 @@ class Stored:
 
     recording: Readable
     events: Path | None = None
-    channels: Path | None = None
-    sidecars: tuple[Path, ...] = ()
+    file: Path | None = None
+    """The recording's file, by which its BIDS sidecars are found."""
     start: datetime.datetime | None = None
     unit: str = ""
     subject: str = ""
@@ -37,9 +37,7 @@ class Stored:
         cls, path: Path, events: Path | None = None, unit: str = "", subject: str = ""
     ) -> "Stored":
         """A file, with any BIDS sidecars that apply to it."""
-        events = events or nearest(path, "events.tsv")
-        sidecars = nearest(path, "channels.tsv"), inherited(path, ".json")
-        return cls(path, events, *sidecars, unit=unit, subject=subject)
+        return cls(path, events or nearest(path, "events.tsv"), path, unit=unit, subject=subject)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

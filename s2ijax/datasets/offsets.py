@@ -23,7 +23,6 @@ class Opened:
     marks: Marks
     """The events table's if it labels any trial, or else the file's own."""
     start: datetime.datetime | None
-    epoched: bool
 
 
 def trial_times(marks: Marks, data: Data) -> np.ndarray:
@@ -44,7 +43,7 @@ def find_offset(
         "If they began together, set config.data.align=start; a cohort table may give an offset."
     )
     apart = abs(scalp.source.duration - ieeg.source.duration)
-    if scalp.epoched or ieeg.epoched:
+    if scalp.source.epoched or ieeg.source.epoched:
         if apart > 0.01:
             raise InputError(
                 f"{both} are epoched but last {lengths}. Keep the same epochs in each."

@@ -140,6 +140,7 @@ def _read(path: Path, settings: Events, recording: Path | None, subject: str) ->
     columns: dict[str, Sequence[str]] = {
         "onset": [*onsets, "date time", "date and time"],
         "label": _LABELS,
+        "value": (),
         "duration": with_units(("duration",)),
         "end": with_units(_ENDS),
         "date": ("start date", "onset date"),
@@ -245,7 +246,10 @@ def _labels(table: InputTable) -> tuple[str, ...]:
     if not ({"label", "channel"} & set(table.headings) or table.others):
         logger.warning("%s has no labels, so every row is taken for a discharge.", table.path)
         return ("IED",) * len(table.rows)
-    texts = tuple(" ".join(row["label"].split()) for row in table.rows)
+    # EEGLAB's BIDS export keeps its own events, boundaries among them, under `value`.
+    in_bids = table.headings.get("label") == "trial_type"
+    cells = (row["label"] or (row["value"] if in_bids else "") for row in table.rows)
+    texts = tuple(" ".join(cell.split()).removeprefix("Comment/") for cell in cells)
     flags = dict.fromkeys(("1", "1.0", "true", "yes"), "IED")
     flags |= dict.fromkeys(("0", "0.0", "false", "no"), "non-IED")
     if _words(table.headings.get("label", "")) in _FLAGS and all(

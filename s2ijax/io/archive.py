@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from s2ijax.errors import InputError
 from s2ijax.io import edf, emotiv
-from s2ijax.io.bids_sidecars import holds_both, inherited, nearest
+from s2ijax.io.bids_sidecars import bad_lines, holds_both, inherited, nearest
 
 _SUFFIXES = (".vhdr", ".set", ".lay", ".cnt", ".gdf", ".cdt", ".nedf", ".nxe")
 _FOLDER_SUFFIXES = (".mff", ".mefd")
@@ -147,4 +147,6 @@ def recording_digest(path: Path) -> str:
             for start in range(0, size, max(size // _PROBES, _PROBE_BYTES)):
                 opened.seek(start)
                 digest.update(opened.read(_PROBE_BYTES))
+    if (events := nearest(path, "events.tsv")) and events.is_file():
+        digest.update(b"".join(bad_lines(events)))
     return digest.hexdigest()[:32]

@@ -23,6 +23,7 @@ _HEAD_CENTRE, _HEAD_RADII = (0.0, -19.0, 0.0), (100.0, 125.0, 115.0)
 """An ellipsoid a little outside the template's scalp, where an electrode's last contact may lie."""
 _REACH_IN_CM = 11.0
 """No coordinate of a brain is larger in centimetres, and some contact's is in millimetres."""
+_UNUSABLE = re.compile(rb"(?<![a-z])(bad|edge|boundary|new segment|-99)", re.IGNORECASE)
 _KINDS = {"eeg": "scalp", "seeg": "ieeg", "ecog": "ieeg", "dbs": "ieeg", "": "", "ref": ""}
 
 
@@ -67,6 +68,24 @@ def holds_both(channels: Path) -> bool:
     return {"scalp", "ieeg"} <= kinds
 
 
+def bad_lines(events: Path) -> list[bytes]:
+    """The lines of an events.tsv that may mark a BAD stretch or a join. A scan needs no other."""
+    try:
+        lines = events.read_bytes().replace(b"\0", b"").splitlines()
+    except OSError as error:
+        raise InputError(f"{events} cannot be read ({error.strerror}). Check the path.") from None
+    return [line for line in lines if _UNUSABLE.search(line)]
+
+
+def with_bids(source: Source, recording: object) -> Source:
+    """Apply the sidecars of a recording's channels, electrodes and epochs, if it has any."""
+    if channels := nearest(recording, "channels.tsv"):
+        source = with_channels(source, channels)
+    if sidecars := inherited(recording, ".json"):
+        source = _with_sidecars(source, sidecars)
+    return _with_positions(source, recording)
+
+
 def with_channels(source: Source, path: Path) -> Source:
     """Take each channel's type, status, unit and reference from channels.tsv."""
     columns = dict.fromkeys(("name", "type", "units", "status", "reference"), ())
@@ -96,7 +115,7 @@ def with_channels(source: Source, path: Path) -> Source:
     return dataclasses.replace(source, channels=tuple(channels)).noting(*notes * bool(strays))
 
 
-def with_positions(source: Source, recording: object) -> Source:
+def _with_positions(source: Source, recording: object) -> Source:
     """Take the electrodes' positions from electrodes.tsv, and landmarks from its coordsystem.json.
 
     A recording can be used without them, so a table that cannot be read is only noted.
@@ -205,21 +224,22 @@ def _landmarks(system: dict[str, Any]) -> tuple[Point, ...]:
     return tuple(filter(None, points)) if all(points) else ()
 
 
-def with_sidecars(source: Source, paths: Sequence[Path]) -> tuple[Source, bool]:
-    """Take the reference and the epochs from the JSON sidecars. Also returns if it is epoched."""
+def _with_sidecars(source: Source, paths: Sequence[Path]) -> Source:
+    """Take the reference and the epochs from the JSON sidecars."""
     sidecar = {key: value for path in paths for key, value in read_json(path).items()}
-    source = dataclasses.replace(source, reference=str(sidecar.get("EEGReference", "")))
     kind, length = str(sidecar.get("RecordingType")).casefold(), sidecar.get("EpochLength")
+    reference = str(sidecar.get("EEGReference", ""))
+    source = dataclasses.replace(source, reference=reference, epoched=kind == "epoched")
     if kind == "discontinuous" and len(source.pieces) == 1:
-        return source.noting("its sidecar says discontinuous, but it marks no gap."), False
-    if kind != "epoched":
-        return source, False
+        return source.noting("its sidecar says discontinuous, but it marks no gap.")
+    if not source.epoched:
+        return source
     if not isinstance(length, int | float) or not 0.01 <= length < math.inf:
         if len(source.pieces) > 1:
-            return source, True
+            return source
         raise InputError(f"{paths[-1]}: the recording is epoched, but has no EpochLength. Add it.")
     joins = [length * index for index in range(1, math.ceil(source.duration / length))]
-    return source.without(zip(joins, joins, strict=True)), True
+    return source.without(zip(joins, joins, strict=True))
 
 
 def read_json(path: Path) -> dict[str, Any]:

@@ -18,8 +18,8 @@ from s2ijax.io.clock import Pause
 MAX_CHANNELS = 4096
 MAX_SFREQ = 100_000.0
 MAX_DAYS = 31
-_JOINS = re.compile(r"edge\b|boundary$|new segment", re.IGNORECASE)
-"""How MNE, EEGLAB and BrainVision mark the place where two stretches were joined."""
+_JOINS = re.compile(r"edge\b|boundary$|-99(\.0*)?$|new segment", re.IGNORECASE)
+"""How MNE, EEGLAB and BrainVision mark a join. EEGLAB writes -99 where its events are numbers."""
 
 Point = tuple[float, float, float]
 Fetch = Callable[[Sequence[int], int, int], Float[np.ndarray, "channels time"]]
@@ -88,6 +88,8 @@ class Source:
     """Like `fetch`, but gives the integers as they are stored, which is faster."""
     landmarks: tuple[Point, ...] = ()
     """The nasion and the left and right ear points, in the frame of the channels' positions."""
+    epoched: bool = False
+    """Whether a sidecar says that its pieces are epochs."""
     identified: bool = False
     """Whether its sidecars and the user's renames have been applied."""
 

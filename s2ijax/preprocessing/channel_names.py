@@ -27,6 +27,7 @@ _NAME = r"([a-z]{1,2}\d{1,3}|[a-z]{1,2}z)"
 _BOTH_NAMES = re.compile(rf"(?<![a-z\d]){_NAME} ?([-/(\[_|=, ]) ?{_NAME}(?![a-z\d])[)\]]?")
 _INFERIOR = re.compile(r"(f|ft|t|tp|p|po)1[12]")
 """The lowest ring of electrodes, which the 10-05 system lacks."""
+_DENSE = {"fcz", "cpz", "poz", "afz", "oz", "fpz", "fc3", "cp3", "po3"}
 _SPARE_AFTER = 5
 """Inputs whose numbers jump by more than this are not contacts of one shaft."""
 _LABEL = re.compile(
@@ -173,17 +174,36 @@ def _on_shafts(channels: Sequence[Channel]) -> list[int]:
             family = prefix, letters, reference if far_end is None else "neighbour"
             families[family][index] = number
             far_ends[family] |= set() if far_end is None else {far_end}
-    sites = {parse(channel.name).site for channel in channels}
-    dense_cap = len(sites & {"fcz", "cpz", "poz", "afz", "oz", "fpz", "fc3", "cp3", "po3"}) >= 3
-    found = []
-    for family, members in families.items():
+    sites = {parse(channel.name)[:2] for channel in channels}
+    dense_cap = len({site for _, site in sites} & _DENSE) >= 3
+
+    def contacts_of(family: tuple[str, str, str], on_scalp: bool) -> list[int]:
+        members, found = families[family], []
         counts = Counter(members.values())
         for numbers in _runs(counts.keys() | far_ends[family]):
-            contacts = _contacts_among(family[1], numbers, dense_cap)
+            contacts = _contacts_among(family[1], numbers, on_scalp)
             # Where a scalp name comes twice, one may be on the scalp: the user must say which.
             twice = {n for n in contacts if counts[n] > 1 and is_electrode(f"{family[1]}{n}")}
             found += [index for index, number in members.items() if number in contacts - twice]
-    return found
+        return found
+
+    implanted = any(c.kind == "ieeg" for c in channels) or any(
+        contacts_of(f, True) for f in families
+    )
+
+    def in_a_scalp_row(family: tuple[str, str, str]) -> bool:
+        """Whether its numbers 1 to 4 are the likes of F1, F2, F3 and F4 on either side of Fz."""
+        first = {index: number for index, number in families[family].items() if number <= 4}
+        numbers = [*first.values()]
+        among_scalp = any((family[0], site) in sites for site in ("fz", "cz", "pz"))
+        # A shaft's contacts are stored together and in order.
+        in_order = numbers in ([1, 2, 3, 4], [4, 3, 2, 1]) and max(first) - min(first) <= 4
+        single = len(set(numbers)) == len(numbers) and family[2] != "neighbour"
+        return among_scalp and single and not (implanted and in_order)
+
+    return [
+        i for family in families for i in contacts_of(family, dense_cap or in_a_scalp_row(family))
+    ]
 
 
 def _runs(numbers: Collection[int]) -> list[set[int]]:
@@ -196,12 +216,12 @@ def _runs(numbers: Collection[int]) -> list[set[int]]:
     return runs
 
 
-def _contacts_among(letters: str, numbers: set[int], dense_cap: bool) -> set[int]:
+def _contacts_among(letters: str, numbers: set[int], on_scalp: bool) -> set[int]:
     """Which of the channels with these letters and numbers are not on the scalp."""
     if _NOT_BRAIN.match(f"{letters}1") or not any({n + 1, n + 2} <= numbers for n in numbers):
         return set()
-    # F1 to F4 side by side are on the scalp only in a dense cap. T1 to T6 are in any.
-    side_by_side = letters != "t" and not dense_cap and numbers >= {1, 2, 3, 4}
+    # F1 to F4 may be either, and `on_scalp` says which. T1 to T6 are in any montage.
+    side_by_side = letters != "t" and not on_scalp and numbers >= {1, 2, 3, 4}
     unbroken = side_by_side or (letters == "t" and numbers >= set(range(1, 12)))
     strange = [f"{letters}{n}" for n in numbers if not is_electrode(f"{letters}{n}")]
     if any(unbroken or not _INFERIOR.fullmatch(name) for name in strange):

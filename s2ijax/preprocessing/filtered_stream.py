@@ -15,7 +15,7 @@ from s2ijax.datasets.cohort import Signal, Windows
 from s2ijax.intervals import Spans, overlap
 from s2ijax.io.raw_source import Piece, Point, Source, first_sample, stored_range
 from s2ijax.preprocessing import filters
-from s2ijax.preprocessing.filters import band_pass
+from s2ijax.preprocessing.filters import Band, band_pass
 from s2ijax.preprocessing.interpolation import smoothest
 
 _BLOCK = 15_000
@@ -55,7 +55,8 @@ class Stream:
     fast: bool = False
     """Filter in one float32 pass where the rates allow it, which changes values by under 0.1%.
 
-    Trials are cut without it, because a workdir is tied to their exact bits.
+    Where a block has mains hum, the band's upper edge is also made steep enough to remove it.
+    Trials are cut without both, because a workdir is tied to their exact bits.
     """
     mends: bool = False
     """Whether a scalp channel is estimated from the others during its `outages`."""
@@ -157,19 +158,28 @@ def cut_windows(
 def _block(stream: Stream, index: int, first: int) -> Float[np.ndarray, "channels time"]:
     start, stop, _ = stream._pieces[index]
     last = min(stop, first + _BLOCK)
-    # The two ways mirror a stretch's ends at different rates, so the ends are always done in steps.
-    edge = filters.reach(stream.sfreq, stream.band) + 1
-    low, high = max(first, start + edge), min(last, stop - edge)
-    if stream._in_one_pass and low < high:
-        parts = [_in_steps(stream, index, first, low)] if first < low else []
-        parts.append(_in_one_pass(stream, index, low, high))
-        parts += [_in_steps(stream, index, high, last)] if high < last else []
-    else:
-        parts = [_in_steps(stream, index, first, last)]
-    values = np.hstack(parts) if len(parts) > 1 else parts[0]
+    values = _filtered(stream, stream.band, index, first, last)
+    below_mains = stream.band and stream.band[1] + 2 <= filters.MAINS < stream.sfreq / 2
+    if stream.fast and stream.band and below_mains and filters.hums(values, stream.sfreq):
+        values = _filtered(stream, (*stream.band, filters.MAINS - 1), index, first, last)
     if stream.mends:
         _mend(stream, values, first, [o for o in stream.outages if start <= o.start < stop])
     return values
+
+
+def _filtered(
+    stream: Stream, band: Band | None, index: int, first: int, last: int
+) -> Float[np.ndarray, "channels time"]:
+    start, stop, _ = stream._pieces[index]
+    # The two ways mirror a stretch's ends at different rates, so the ends are always done in steps.
+    edge = filters.reach(stream.sfreq, band) + 1
+    low, high = max(first, start + edge), min(last, stop - edge)
+    if not (band and stream._in_one_pass and low < high):
+        return _in_steps(stream, band, index, first, last)
+    parts = [_in_steps(stream, band, index, first, low)] if first < low else []
+    parts.append(_in_one_pass(stream, band, index, low, high))
+    parts += [_in_steps(stream, band, index, high, last)] if high < last else []
+    return np.hstack(parts) if len(parts) > 1 else parts[0]
 
 
 def _mend(
@@ -199,11 +209,11 @@ def _mend(
 
 
 def _in_steps(
-    stream: Stream, index: int, first: int, last: int
+    stream: Stream, band: Band | None, index: int, first: int, last: int
 ) -> Float[np.ndarray, "channels time"]:
     """Resample, mix and band-pass in float64, at any rate."""
     start, stop, piece = stream._pieces[index]
-    margin = len(band_pass(stream.sfreq, stream.band)) // 2 if stream.band else 0
+    margin = len(band_pass(stream.sfreq, band)) // 2 if band else 0
     low, high = max(start, first - margin), min(stop, last + margin)
     values = np.empty((len(stream.picks), high - low))
     for rate, rows in stream._rows_by_rate.items():
@@ -211,24 +221,21 @@ def _in_steps(
         lag = (stream.offset + piece.skipped) * rate
         values[rows] = filters.resampled(samples, rate / stream.sfreq, lag, low, high)
     values = _mixed(stream, values)
-    if stream.band:
+    if band:
         values = _mirrored(values, low - (first - margin), last + margin - high)
-        values = filters.convolved(values, band_pass(stream.sfreq, stream.band))
+        values = filters.convolved(values, band_pass(stream.sfreq, band))
     return values.astype(np.float32)
 
 
 def _in_one_pass(
-    stream: Stream, index: int, first: int, last: int
+    stream: Stream, band: Band, index: int, first: int, last: int
 ) -> Float[np.ndarray, "channels time"]:
-    assert stream.band
     piece = stream._pieces[index][2]
     values = np.empty((len(stream.picks), last - first), np.float32)
     for rate, rows in stream._rows_by_rate.items():
         samples = functools.partial(_stored, stream, rate, piece)
         position = first * rate / stream.sfreq - (stream.offset + piece.skipped) * rate
-        values[rows] = filters.one_pass(
-            samples, rate, stream.sfreq, stream.band, position, last - first
-        )
+        values[rows] = filters.one_pass(samples, rate, stream.sfreq, band, position, last - first)
     return _mixed(stream, values)
 
 

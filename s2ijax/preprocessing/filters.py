@@ -20,17 +20,24 @@ _ZERO_CROSSINGS = 16
 _WEIGHTS_AT_ONCE = 2**20
 _HAMMING_CYCLES = 3.3
 """A Hamming-windowed filter's length in seconds, times its transition's width in Hz."""
+MAINS = 50.0
+"""The default band's upper edge passes over half of this hum, and none of that at 60 Hz."""
+_HUM_MICROVOLTS, _HUM_SECONDS, _HUM_RATIO = 10.0, 3, 4.0
+"""A hum is this large for this long, and this many times the amplitude 3 Hz below it."""
+
+Band = tuple[float, ...]
+"""The lowest and highest frequency that pass, and perhaps one from which on nothing may."""
 
 
 @functools.cache
-def band_pass(sfreq: float, band: tuple[float, float]) -> Float[np.ndarray, " taps"]:
+def band_pass(sfreq: float, band: Band) -> Float[np.ndarray, " taps"]:
     """The zero-phase FIR filter of `mne.io.Raw.filter`, as a difference of two low-pass filters.
 
     MNE's own design imports `scipy.signal`, which takes longer than reading an hour of EEG.
     """
-    low, high = band
+    low, high, *closed = band
     below = min(max(0.25 * low, 2.0), low)
-    above = min(max(0.25 * high, 2.0), sfreq / 2 - high)
+    above = min(max(0.25 * high, 2.0), min([sfreq / 2, *closed]) - high)
     taps = np.zeros(math.ceil(_HAMMING_CYCLES / min(below, above) * sfreq) | 1)
     for sign, edges in ((1, (high, high + above)), (-1, (low - below, low))):
         low_pass = _low_pass(*(edge / (sfreq / 2) for edge in edges))
@@ -46,6 +53,18 @@ def _low_pass(passed: float, stopped: float) -> Float[np.ndarray, " taps"]:
     taps = cutoff * np.sinc(cutoff * (np.arange(length) - (length - 1) / 2))
     taps *= 0.54 + (1 - 0.54) * np.cos(np.linspace(-np.pi, np.pi, length))
     return taps / taps.sum()
+
+
+def hums(values: Float[np.ndarray, "channels time"], sfreq: float) -> bool:
+    """Whether any channel, in µV, holds a steady tone at the mains frequency."""
+    second = min(round(sfreq), values.shape[1])
+    count = values.shape[1] // second
+    phases = 2 * np.pi * np.arange(second)[:, None] / sfreq * (MAINS, MAINS - 3)
+    waves = np.hstack([np.cos(phases), np.sin(phases)]).astype(values.dtype) * 2 / second
+    parts = values[:, : count * second].reshape(len(values), count, second) @ waves
+    at, below = np.hypot(parts[..., :2], parts[..., 2:]).transpose(2, 0, 1)
+    loud = at > np.maximum(_HUM_MICROVOLTS, _HUM_RATIO * below)
+    return bool(loud.sum(axis=1).max() >= min(_HUM_SECONDS, count))
 
 
 def convolved(
@@ -103,12 +122,12 @@ def _kernels(stretch: float) -> Float[np.ndarray, "phases taps"]:
     return kernels / kernels.sum(axis=1, keepdims=True)
 
 
-def reach(sfreq: float, band: tuple[float, float] | None) -> int:
+def reach(sfreq: float, band: Band | None) -> int:
     """How many new samples to each side the resampler and the band-pass together draw on."""
     return _ZERO_CROSSINGS + 2 + (len(band_pass(sfreq, band)) // 2 if band else 0)
 
 
-def suits_one_pass(rate: float, sfreq: float, band: tuple[float, float]) -> bool:
+def suits_one_pass(rate: float, sfreq: float, band: Band) -> bool:
     """Whether the rates are in a simple ratio, and the band ends before the resampler's edge."""
     exact = float(_ratio(rate, sfreq)) == rate / sfreq
     return exact and sfreq <= rate <= 32 * sfreq and band[1] <= 0.36 * sfreq
@@ -118,7 +137,7 @@ def one_pass(
     samples: Samples,
     rate: float,
     sfreq: float,
-    band: tuple[float, float],
+    band: Band,
     position: float,
     count: int,
 ) -> Float[np.ndarray, "channels count"]:
@@ -157,7 +176,7 @@ def _ratio(rate: float, sfreq: float) -> fractions.Fraction:
 
 @functools.lru_cache(maxsize=32)
 def _response(
-    sfreq: float, band: tuple[float, float], stored_size: int, new_size: int, advance: float
+    sfreq: float, band: Band, stored_size: int, new_size: int, advance: float
 ) -> Complex[np.ndarray, " frequencies"]:
     """The gain of both filters, and the phase that moves the signal by `advance` stored samples."""
     bins = np.arange(new_size // 2 + 1)

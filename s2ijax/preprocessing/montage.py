@@ -2,13 +2,16 @@
 
 import dataclasses
 import logging
+import statistics
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 
 from s2ijax.config.data import Data
 from s2ijax.errors import InputError
 from s2ijax.files import readable
 from s2ijax.intervals import united
-from s2ijax.io.bids_sidecars import inherited, nearest, with_channels, with_positions, with_sidecars
+from s2ijax.io.annotations import Marks, read_marks
+from s2ijax.io.bids_sidecars import bad_lines, nearest, with_bids
 from s2ijax.io.open_file import Readable, open_source
 from s2ijax.io.raw_source import Source
 from s2ijax.preprocessing import channel_names as labels
@@ -91,15 +94,51 @@ def open_signal(
 
 
 def open_recording(recording: Readable, data: Data, whole: bool = False) -> Source:
-    """A recording with its sidecars and renames applied, to open several signals from."""
+    """A recording with its sidecars and renames applied, to open several signals from.
+
+    With `whole`, it keeps the stretches that its annotations or its events.tsv mark BAD.
+    """
     source = open_source(recording, whole)
     if source.identified:
         return source
-    if channels := nearest(recording, "channels.tsv"):
-        source = with_channels(source, channels)
-    if sidecars := inherited(recording, ".json"):
-        source, _ = with_sidecars(source, sidecars)
-    return labels.identify(with_positions(source, recording), data.rename)
+    source = with_bids(source, recording)
+    return labels.identify(source if whole else without_bad(source, recording, data), data.rename)
+
+
+def without_bad(source: Source, recording: object, data: Data) -> Source:
+    """Leave out what a recording's BIDS events.tsv marks BAD, and cut at its joins."""
+    if not (events := nearest(recording, "events.tsv")):
+        return source
+    try:
+        if not bad_lines(events):
+            return source
+        # BIDS fixes the headings and the unit, whatever those of a model's own cohort were.
+        return source.divided(read_events(events, source, Data(rename=data.rename)))
+    except InputError as error:
+        cause = str(error).replace(str(events), events.name)
+        return source.noting(f"any BAD stretch in its events is used like the rest. {cause}")
+
+
+def read_events(
+    path: Path, source: Source, data: Data, recording: Path | None = None, subject: str = ""
+) -> Marks:
+    """The marks that a file of events has for a recording, on that recording's time line."""
+    source = labels.identify(source, data.rename)
+    scalp = [source.channels[index] for index in labels.on_scalp(source, ())]
+    contacts = [channel for channel in source.channels if channel.kind == "ieeg"]
+    # Sample numbers count the EEG's samples, however fast an ECG beside it is.
+    kinds = [kind for kind in (scalp, contacts) if kind] or [list(source.channels)]
+    return read_marks(
+        path,
+        data.events,
+        sfreq=list({statistics.mode(channel.sfreq for channel in kind) for kind in kinds}),
+        duration=source.duration,
+        start=source.meas_date,
+        pauses=source.pauses,
+        gaps=source.gaps,
+        recording=recording,
+        subject=subject,
+    )
 
 
 def warn(notes: Sequence[str]) -> None:

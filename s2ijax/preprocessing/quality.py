@@ -50,7 +50,9 @@ def assess(source: Source, picks: Sequence[int], keeping_time: bool = False) -> 
     Returns:
         What was found, with the recording as far as it can be used.
     """
-    holes, still = dead_signal.survey(source, picks)
+    holes, still = dead_signal.survey(
+        source, picks, spread_stretches(source, _PROBES, _PROBE_SECONDS)
+    )
     whole = recorded_seconds(source)
     lost = np.array([sum(stop - start for start, stop in each) for each in holes])
     empty = lost - np.median(lost) > 0.25 * whole
@@ -99,6 +101,8 @@ def leave_out(source: Source, stretches: Sequence[tuple[float, float]], reason: 
 
 def spread_stretches(source: Source, count: int, seconds: float) -> list[Piece]:
     """Stretches of up to `seconds`, each inside one piece, spread evenly over the recording."""
+    if not source.pieces:
+        return []
     ends = np.cumsum([piece.stop - piece.start for piece in source.pieces])
     stretches = []
     for time in (np.arange(count) + 0.5) / count * ends[-1]:

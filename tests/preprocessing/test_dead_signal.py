@@ -118,3 +118,16 @@ def test_crowded_time_equals_a_count(channels, most):
     for time in np.arange(40) + 0.5:
         count = sum(any(a < time < b for a, b in each) for each in channels)
         assert any(a < time < b for a, b in found) == (count > most)
+
+
+@pytest.mark.parametrize("step", [2, 4, 8])
+def test_coarse_steps_leave_live_channels_alive_and_dead_ones_dead(step):
+    rng = np.random.default_rng(0)
+    slow = mne.filter.filter_data(rng.normal(size=(20, 6000)), 200, 1, 10, verbose="error")
+    values = step * np.rint(slow / slow.std() * rng.uniform(6, 20, (20, 1)) / step)
+    assert not open_scalp(raw(values), Data()).notes
+    values[F3, 1000:1400] = 0
+    values[:, 3000:3200] = FILLINGS["both rails"][:200]
+    stream = open_scalp(raw(values), Data())
+    np.testing.assert_allclose(stream.spans, [(0, 3000), (3200, 6000)], atol=10)
+    assert [outage.column for outage in stream.outages if outage.stop < 2000] == [F3]

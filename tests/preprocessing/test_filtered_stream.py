@@ -128,3 +128,13 @@ def test_context_is_zero_beyond_a_gap():
     assert windows.onset.tolist() == [10.2, 5]
     with pytest.raises(ValueError, match="one span"):
         cut_windows(stream, np.array([2010]), 65)
+
+
+@pytest.mark.parametrize(("sfreq", "hertz"), [(256, 50), (499.9, 49.8), (200, 50.2), (256, 60)])
+def test_mains_hum_is_removed_even_from_a_few_seconds_of_one_channel(sfreq, hertz):
+    values = signals(sfreq, seconds=20)[0]
+    clean = open_scalp(raw(values, sfreq=sfreq), Data()).read(400, 3600)
+    times = np.arange(values.shape[1]) / sfreq
+    values[3] += 400 * np.sin(2 * np.pi * hertz * times) * np.exp(-(((times - 10) / 2) ** 2))
+    humming = open_scalp(raw(values, sfreq=sfreq), Data()).read(400, 3600)
+    assert np.abs(humming - clean).max() < 2

@@ -4,8 +4,11 @@ from clinic import patch, raw, signals, write_edf, write_table
 
 from s2ijax.config.data import SCALP_CHANNELS, Data
 from s2ijax.config.schema import update
+from s2ijax.datasets.alignment import open_stored
+from s2ijax.datasets.manifest import Problems, Stored
 from s2ijax.errors import InputError
-from s2ijax.preprocessing.montage import open_scalp, open_signal
+from s2ijax.io.archive import recording_digest
+from s2ijax.preprocessing.montage import open_recording, open_scalp, open_signal
 
 VALUES = signals(seconds=8)[0]
 NAMES = list(SCALP_CHANNELS)
@@ -171,3 +174,62 @@ def test_all_contacts_leaves_out_what_is_not_brain():
 def test_settings_that_cannot_work(change):
     with pytest.raises(InputError, match=f"config.data.{next(iter(change))}"):
         update(Data(), change)
+
+
+@pytest.mark.parametrize(
+    "further",
+    [
+        ["F1", "F2"],
+        ["C1", "C2", "C5", "C6", "P1", "P2"],
+        ["FC1", "FC2", "FC3", "FC4", "FC5", "FC6"],
+        ["F1", "F2", "LH1", "LH2", "LH3"],
+    ],
+)
+@pytest.mark.parametrize("order", [list, sorted])
+def test_electrodes_between_those_of_the_10_20_system_are_on_the_scalp(further, order):
+    values = dict(zip(NAMES + further, np.vstack(signals(seconds=8)), strict=False))
+    names = order(values) if "LH1" not in further else list(values)
+    recording = raw(np.array([values[name] for name in names]), names)
+    assert not assert_clean(recording)
+    contacts = [c.name for c in open_recording(recording, Data()).channels if c.kind == "ieeg"]
+    assert contacts == [name for name in further if name.startswith("LH")]
+
+
+def test_a_shaft_named_like_a_scalp_row_is_known_by_the_shafts_beside_it():
+    names = ["Fz", "Cz", *(f"{shaft}{n}" for shaft in ("F", "LH") for n in range(1, 7))]
+    source = open_recording(raw(VALUES[:14], names), Data())
+    assert [c.name for c in source.channels if c.kind == "ieeg"] == names[2:]
+
+
+@pytest.mark.parametrize(
+    ("row", "spans"),
+    [
+        ((3, 2, "BAD_movement", 7), ((0, 600), (1000, 1600))),
+        ((3, 2, "Comment/bad", 7), ((0, 600), (1000, 1600))),
+        ((3, 60, "n/a", "boundary"), ((0, 600), (600, 1600))),
+        ((3, 60, "-99", "n/a"), ((0, 600), (600, 1600))),
+        ((3, 2, "not bad", -990), ((0, 1600),)),
+    ],
+)
+def test_bids_events_mark_bad_stretches_and_joins(tmp_path, row, spans):
+    path = write_edf(tmp_path / "sub-1/eeg/sub-1_task-a_eeg.edf", VALUES)
+    before, headings = recording_digest(path), ("onset", "duration", "trial_type", "value")
+    events = write_table(path.with_name("sub-1_task-a_events.tsv"), headings, (1, 0, "IED", 1))
+    assert recording_digest(path) == before
+    write_table(events, headings, (1, 0, "IED", 1), row)
+    assert open_scalp(path, update(Data(), {"events.time": "samples"})).spans == spans
+    assert recording_digest(path) != before
+    marks = write_table(tmp_path / "marks.csv", ["onset"], [1])
+    opened = open_stored(Stored.at(path, marks), Data(), Problems())
+    assert open_scalp(opened.source, Data()).spans == spans
+
+
+def test_unreadable_bids_events_do_not_stop_a_scan(tmp_path):
+    path = write_edf(tmp_path / "sub-1_task-a_eeg.edf", VALUES)
+    write_table(tmp_path / "sub-1_task-a_events.tsv", ("onset", "trial_type"), ("soon", "BAD"))
+    assert "BAD stretch in its events is used like the rest" in read(path)[1]
+
+
+@pytest.mark.parametrize("label", ["-99", "-99.0", "boundary"])
+def test_eeglabs_boundaries_are_joins(label):
+    assert open_scalp(raw(VALUES, marks=[(3, label, 2)]), Data()).spans == ((0, 600), (600, 1600))

@@ -133,7 +133,7 @@ def _bids_sessions(root: Path, problems: Problems, notes: list[str]) -> list[Ses
     for session in bids.bids_sessions(root, problems, notes, scalp_alone=True):
         file = Path(str(session.scalp.recording))
         # An intracranial file is kept only if its channels.tsv lists scalp channels too.
-        if file.stem.endswith("_ieeg") and not session.scalp.channels:
+        if file.stem.endswith("_ieeg") and not nearest(file, "channels.tsv"):
             notes.append(f"{file}: left out, as no scalp recording matches it.")
         else:
             sessions.append(session)

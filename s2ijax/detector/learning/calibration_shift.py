@@ -87,8 +87,9 @@ def tuned_and_calibrated(
                 checks.append((name, signal, old))
     if models and not checks:
         logger.warning(
-            "No held-out time is known to be free of discharges, so the tuned model's verdict "
-            "could not be calibrated. Check it on controls with `s2ijax evaluate`."
+            "The tuned model's verdict was not calibrated. That needs a held-out control, or time "
+            "between marks in which the starting model finds no discharges. Check the verdict on "
+            "controls with `s2ijax evaluate`."
         )
 
     def of_other_folds() -> dict[str, list[tuple[_FalseAlarms, _FalseAlarms]]]:

@@ -40,8 +40,8 @@ from s2ijax.simulation.planting import backgrounds, episodes, fields
 from s2ijax.training.loop import Member, Trainer
 from s2ijax.training.task import Variables, pad_rows
 
-_REHEARSED = 0.25
-"""The share of the material that is wholly simulated."""
+_SIMULATED = 0.25
+"""The share of the training data that is wholly simulated."""
 _REJECTED_SECONDS = 0.2
 _HOLD = 0.1
 """The weight of a change of score where nothing is known. That of a known label is 1."""
@@ -84,25 +84,25 @@ def tuned(
         finder: What to start from. Only its first network and its `transfer` change.
         sets: The recordings of each copy, such as those of all people but one. They are
             as `finder_data` describes them, and equal names stand for the same recording.
-        recipe: The amount of material, and the steps.
+        recipe: The amount of training data, and the steps.
         trainer: Runs and stores the training.
-        seed: Seeds the material and the batches.
+        seed: Seeds the training data and the batches.
 
     Returns:
         Each set's finder. It keeps the starting weights if no round validated better.
     """
     recordings = {recording.name: recording for each in sets.values() for recording in each}
     count = material.piece_count(recipe.hours)
-    each_recording = max(round(count * (1 - _REHEARSED) / len(recordings)), 4)
+    each_recording = max(round(count * (1 - _SIMULATED) / len(recordings)), 4)
     rng = generator(seed, "rehearsal")
     simulated = [backgrounds.simulated(rng, 2 * EPISODE) for _ in range(12)]
-    rehearsal = (
+    unlabelled = (
         pieces._replace(label=np.full_like(pieces.label, UNKNOWN))
         for pieces in imagined_pieces(rng, simulated)
     )
 
     def made(purpose: str, share: float) -> tuple[Pieces, list[np.ndarray]]:
-        parts = {"": material.collected(rehearsal, max(round(share * _REHEARSED * count), 2))}
+        parts = {"": material.collected(unlabelled, max(round(share * _SIMULATED * count), 2))}
         for name, recording in recordings.items():
             source = _labelled_pieces(generator(seed, purpose, name), recording)
             parts[name] = material.collected(source, max(round(share * each_recording), 2))

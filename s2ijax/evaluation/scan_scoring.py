@@ -93,8 +93,10 @@ def with_events(
     pairs = [(model, subject) for model, subject in pairs if subject.recordings]
     outcomes, owners = [], []
     quiet = None if settings.execution.progress and pairs else True
-    scans = zip(pairs, in_order(lambda pair: scan(*pair), pairs), strict=True)
-    for (_, subject), outcome in tqdm(scans, "scanning", len(pairs), False, disable=quiet):
+    scans = in_order(lambda pair: scan(*pair), pairs)
+    # A scan in progress may be silencing warnings, so all are finished before any is given.
+    finished = list(tqdm(scans, "scanning", len(pairs), False, disable=quiet))
+    for (_, subject), outcome in zip(pairs, finished, strict=True):
         if outcome:
             subjects[subject.name] = {
                 **subjects[subject.name],

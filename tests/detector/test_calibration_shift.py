@@ -1,6 +1,7 @@
 """The shifts of a tuned model. The tuning and the scans are replaced by known answers."""
 
 import dataclasses
+import logging
 import types
 
 import numpy as np
@@ -12,7 +13,7 @@ from s2ijax.config.settings import Settings
 from s2ijax.datasets.cohort import LabelledRecording
 from s2ijax.detector.learning import calibration_shift
 from s2ijax.detector.learning.calibration_shift import Partition, verdict_shift, without_discharges
-from s2ijax.detector.learning.scanning import scan_signal
+from s2ijax.detector.learning.scanning import scan_signal, without_warnings
 from s2ijax.detector.learning.tuning import lowered
 from s2ijax.detector.model import load_model, save_detector
 from s2ijax.simulation.planting import backgrounds
@@ -92,3 +93,13 @@ def test_a_stored_shift_lowers_the_verdict_and_changes_the_fingerprint(tmp_path)
     before, after = (scan_signal(m, signal()).verdict.probability for m in (plain, shifted))
     assert logit(after) - logit(before) == pytest.approx(1.5, abs=0.05)
     assert shifted.fingerprint != plain.fingerprint
+
+
+def test_scans_that_overlap_stay_quiet_and_leave_the_warnings_on():
+    logger, first, second = logging.getLogger("s2ijax"), without_warnings(), without_warnings()
+    first.__enter__()
+    second.__enter__()
+    first.__exit__(None, None, None)
+    while_second_runs = logger.isEnabledFor(logging.WARNING)
+    second.__exit__(None, None, None)
+    assert not while_second_runs and logger.isEnabledFor(logging.WARNING)

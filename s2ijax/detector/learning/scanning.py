@@ -3,6 +3,7 @@
 import contextlib
 import dataclasses
 import logging
+import threading
 from collections.abc import Iterator
 
 import mne
@@ -15,6 +16,9 @@ from s2ijax.detector.finder import finder_data
 from s2ijax.detector.findings import Findings
 from s2ijax.detector.model import Detector
 from s2ijax.detector.scan import Scan
+
+_lock, _levels = threading.Lock(), list[int]()
+"""Scans run side by side and end in any order. The last to end restores the first one's level."""
 
 
 def scan_signal(detector: Detector, signal: Signal) -> Findings:
@@ -41,9 +45,11 @@ def scan_signal(detector: Detector, signal: Signal) -> Findings:
 def without_warnings(silent: bool = True) -> Iterator[None]:
     """For reading a recording whose warnings have been given already."""
     package = logging.getLogger("s2ijax")
-    level = package.level
-    package.setLevel(logging.ERROR if silent else level)
+    with _lock:
+        _levels.append(package.level)
+        package.setLevel(logging.ERROR if silent else package.level)
     try:
         yield
     finally:
-        package.setLevel(level)
+        with _lock:
+            package.setLevel(_levels.pop())

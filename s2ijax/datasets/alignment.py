@@ -13,6 +13,7 @@ from s2ijax.io.annotations import Marks
 from s2ijax.io.bids_sidecars import nearest, with_bids
 from s2ijax.io.open_file import open_source
 from s2ijax.io.raw_source import Source
+from s2ijax.io.unreadable import check_content
 from s2ijax.preprocessing.channel_names import find_named, identify
 from s2ijax.preprocessing.filtered_stream import Stream
 from s2ijax.preprocessing.montage import (
@@ -120,8 +121,9 @@ def open_stored(stored: Stored, data: Data, problems: Problems) -> Opened | None
     source = None
     with problems.collected():
         source = open_source(stored.recording)
-    if stored.events and not stored.events.exists():
-        problems.append(f"{stored.events} does not exist. Check the path.")
+    with problems.collected():
+        if stored.events:
+            check_content(stored.events, workbook=True)
     if source is None:
         return None
     marks = source.marks

@@ -14,9 +14,10 @@ from s2ijax.datasets.labelling import Meaning, Selection, select_events
 from s2ijax.datasets.load import cohort_kind, open_subjects
 from s2ijax.datasets.manifest import Problems, Stored
 from s2ijax.datasets.privacy import blanked
-from s2ijax.io import emotiv, tables
+from s2ijax.io import tables
 from s2ijax.io.raw_source import Source
 from s2ijax.io.trial_files import PRECUT_SUFFIXES
+from s2ijax.io.vendors import emotiv
 from s2ijax.preprocessing.filtered_stream import Stream, cut_windows
 from s2ijax.preprocessing.montage import contact_stream
 from s2ijax.preprocessing.picking import recorded

@@ -14,6 +14,7 @@ from typing import Any
 from s2ijax.errors import InputError
 from s2ijax.io.raw_source import Channel, Point, Source, decoded, point
 from s2ijax.io.tables import read_table
+from s2ijax.io.unreadable import check_fetched
 
 logger = logging.getLogger(__name__)
 
@@ -70,6 +71,7 @@ def holds_both(channels: Path) -> bool:
 
 def bad_lines(events: Path) -> list[bytes]:
     """The lines of an events.tsv that may mark a BAD stretch or a join. A scan needs no other."""
+    check_fetched(events)
     try:
         lines = events.read_bytes().replace(b"\0", b"").splitlines()
     except OSError as error:
@@ -244,6 +246,7 @@ def _with_sidecars(source: Source, paths: Sequence[Path]) -> Source:
 
 def read_json(path: Path) -> dict[str, Any]:
     """The object that a sidecar holds."""
+    check_fetched(path)
     try:
         content = json.loads(decoded(path.read_bytes()).lstrip("\ufeff"))
     except (OSError, ValueError) as error:

@@ -1,7 +1,6 @@
 """Recordings that MNE reads: its Raw objects, its readers, and their errors in plain words."""
 
 import contextlib
-import dataclasses
 import datetime
 import re
 import tempfile
@@ -15,8 +14,9 @@ import numpy as np
 from s2ijax.errors import InputError
 from s2ijax.io.annotations import annotation_marks
 from s2ijax.io.companions import siblings
-from s2ijax.io.raw_source import Channel, Piece, Point, Source, check_size, decoded, point
+from s2ijax.io.raw_source import Channel, Piece, Point, Source, check_size, point
 from s2ijax.io.units import MICROVOLTS, unit_name
+from s2ijax.io.unreadable import opening
 
 if TYPE_CHECKING:  # MNE is slow to import, and an EDF file does not need it
     import mne
@@ -27,8 +27,6 @@ _COMPANIONS = (".21E", ".LOG", ".PNT", ".fdt", ".head", ".vmrk", ".eeg", ".dat")
 """The extensions of further files, in the case that MNE's readers look for."""
 _PACKAGES = ("antio", "curryreader", "defusedxml", "h5py", "mffpy", "neo", "pymatreader", "pymef")
 """What MNE's readers import only when they need it."""
-_NIHON_PATIENT = (slice(0x604, 0x60E), slice(0x62E, 0x642))
-"""Where a .PNT file holds the record number and the name."""
 
 
 def viewed(raw: "mne.io.BaseRaw", name: str, keep: object = None) -> Source:
@@ -111,47 +109,11 @@ def read_file(path: Path, **options: Any) -> Source:
 
     # Where makers share an extension, MNE tries each reader and hides what they lack.
     reader: Any = mne.io.read_raw
-    if suffix == ".cnt" and _opening(path).startswith((b"RIFF", b"RF64")):
+    if suffix == ".cnt" and opening(path).startswith((b"RIFF", b"RF64")):
         reader = mne.io.read_raw_ant
     elif suffix == ".dat" and f"{stem}.dap".lower() in files:
         reader = mne.io.read_raw_curry
     return viewed(reader(path, verbose="error", **options), name, keep=folder)
-
-
-def read_nihon_kohden(path: Path) -> Source:
-    """Open an .EEG file that has no BrainVision header beside it."""
-    refuse_eeg_1200(path)
-    if not re.match(rb"(EEG|QI|DAE)-\d", _opening(path)):
-        raise InputError(
-            f"{path} is not a Nihon Kohden recording, and no .vhdr file lies beside it. Add "
-            "BrainVision's header, or export the recording as EDF+."
-        )
-    source, files = read_file(path, encoding="latin-1"), siblings(path)
-    texts = tuple(decoded(text.encode("latin-1")) for text in source.marks.text)
-    details = files.get(f"{path.stem}.pnt".lower())
-    form = _opening(details, 2048).replace(b"\0", b" ") if details else b""
-    source = dataclasses.replace(
-        source,
-        marks=dataclasses.replace(source.marks, text=texts),
-        patient=" ".join(decoded(form[field]) for field in _NIHON_PATIENT),
-    )
-    if f"{path.stem}.21e".lower() not in files:
-        return source.noting("no .21E file lies beside it, so channels have their factory names.")
-    return source
-
-
-def refuse_eeg_1200(path: Path) -> None:
-    """MNE accepts this system's files, but takes a stub in them for the whole recording."""
-    if _opening(path).startswith(b"EEG-1200"):
-        raise InputError(
-            f"{path} is from a Nihon Kohden EEG-1200A, whose files cannot be read. "
-            "Export it as EDF+ from the system's own software."
-        )
-
-
-def _opening(path: Path, size: int = 16) -> bytes:
-    with path.open("rb") as file:
-        return file.read(size)
 
 
 @contextlib.contextmanager

@@ -8,11 +8,15 @@ from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias, Union
 
 from s2ijax.errors import InputError
-from s2ijax.io import clock, edf, emotiv, mne_files
-from s2ijax.io.brainvision import read_brainvision
+from s2ijax.io import clock, edf, mne_files
 from s2ijax.io.companions import siblings
-from s2ijax.io.persyst import read_persyst
 from s2ijax.io.raw_source import Source
+from s2ijax.io.unreadable import check_content, check_fetched, check_format
+from s2ijax.io.vendors import emotiv
+from s2ijax.io.vendors.brainvision import read_brainvision
+from s2ijax.io.vendors.micromed import read_micromed
+from s2ijax.io.vendors.nihon_kohden import read_nihon_kohden, refuse_eeg_1200
+from s2ijax.io.vendors.persyst import read_persyst
 
 if TYPE_CHECKING:  # MNE is slow to import, and an EDF file does not need it
     import mne
@@ -23,9 +27,18 @@ _READERS = {
     **dict.fromkeys(edf.SUFFIXES, edf.read_edf),
     ".vhdr": read_brainvision,
     ".lay": read_persyst,
-    ".eeg": mne_files.read_nihon_kohden,
+    ".eeg": read_nihon_kohden,
+    ".trc": read_micromed,
     ".data": lambda path: mne_files.read_file(path, ch_type="eeg"),
 }
+_FURTHER_FILES = {
+    ".vhdr": (".eeg", ".dat", ".vmrk"),
+    ".set": (".fdt",),
+    ".lay": (".dat",),
+    ".eeg": (".21e", ".log", ".pnt"),
+    ".data": (".head",),
+}
+"""The extensions of the files that go with the one by which a recording is opened."""
 _MOST_SLIP = 0.02
 """The seconds by which a Raw's last sample may be mistimed."""
 
@@ -52,8 +65,11 @@ def open_source(recording: Readable, whole: bool = False) -> Source:
             "Wrap an array in mne.io.RawArray."
         )
     path = Path(recording).expanduser()
-    if not path.exists():
-        raise InputError(f"{path} does not exist. Check the path.")
+    check_content(path)
+    check_format(path)
+    for ending in _FURTHER_FILES.get(path.suffix.lower(), ()):
+        check_fetched(path.with_suffix(ending))
+        check_fetched(path.with_suffix(ending.upper()))
     source = _read(path)
     return source if whole else source.divided(source.marks)
 
@@ -67,7 +83,7 @@ def raw_source(raw: "mne.io.BaseRaw", name: str) -> Source:
             stored = _read(path)
             _refuse_mistimed(path, stored)
         elif path.suffix.lower() in (".eeg", ".dat"):
-            mne_files.refuse_eeg_1200(path)
+            refuse_eeg_1200(path)
             with contextlib.suppress(InputError):  # the header may have been moved since
                 stored = _read(path)
         if stored and len(raw.filenames) == 1:

@@ -15,6 +15,7 @@ from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 
 from s2ijax.errors import InputError
+from s2ijax.io.unreadable import check_content
 
 logger = logging.getLogger(__name__)
 
@@ -114,6 +115,7 @@ def read_table(
 
 
 def _content(path: Path) -> bytes:
+    check_content(path, workbook=True)
     try:
         with path.open("rb") as file:
             content = file.read(MAX_BYTES + 1)

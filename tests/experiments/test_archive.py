@@ -4,8 +4,8 @@ import dataclasses
 import functools
 import json
 import os
-import shutil
 import subprocess
+import sysconfig
 from pathlib import Path
 
 import clinic
@@ -57,12 +57,13 @@ def state(folder):
 def test_recordings_are_found_among_other_files(tmp_path):
     wanted = [
         *("a.EDF", "brain.vhdr", "deep/er/b.bdf", "lab.set", "long_raw.fif", "nihon.EEG"),
-        *("night-1.fif.gz", "persyst.lay"),
+        *("night-1.fif.gz", "persyst.lay", "EEG_1.TRC"),
+        *("n.e", "natus/x.erd", "packed.edf.gz", "packed2.bdf.zip", "lone/x.eeg"),
     ]
     others = [
         *("._a.edf", ".git/c.edf", "a_pseudo-ieeg.edf", "brain.eeg", "brain.vmrk", "lab.fdt"),
         *("long_raw-1.fif", "long-epo.fif", "marks.rec", "marks.csv", "nihon.21E", "notes.txt"),
-        *("other.eeg", "persyst.dat"),
+        *("other.eeg", "persyst.dat", "a.e", "a.edf.gz", "natus/x_001.erd", "natus/x.eeg"),
     ]
     for name in wanted + others:
         clinic.write_table(tmp_path / name, ["EEG-1100C" if name == "nihon.EEG" else "1,2"])
@@ -71,6 +72,16 @@ def test_recordings_are_found_among_other_files(tmp_path):
     listed, problems = list_recordings([tmp_path, tmp_path / "deep/../a.EDF"])
     assert sorted(r.path.relative_to(tmp_path).as_posix() for r in listed) == sorted(wanted)
     assert not problems
+
+
+def test_what_cannot_be_scanned_is_named_and_stops_nothing(tmp_path, caplog):
+    record(tmp_path / "in/a.edf")
+    for name in ("b.e", "c.unheard", "a.video", "film.avi"):
+        (tmp_path / "in" / name).write_bytes(bytes(2**18))
+    assert scan(tmp_path / "out", tmp_path / "in") == 2
+    assert (tmp_path / "out/a_events.tsv").exists()
+    assert "b.e is in the Nicolet format" in caplog.text
+    assert "1 file(s) of no known kind" in caplog.text and "c.unheard" in caplog.text
 
 
 def test_a_bids_root_gives_its_scalp_recordings_alone(tmp_path):
@@ -232,7 +243,7 @@ def test_a_derivative_has_bids_names_and_a_folder_of_its_own(derivative, tmp_pat
         scan(tmp_path, tmp_path, detect__bids=True)
 
 
-@pytest.mark.skipif(not shutil.which("bids-validator-deno"), reason="the validator is not on PATH")
 def test_the_bids_validator_accepts_a_derivative(derivative):
-    done = subprocess.run(["bids-validator-deno", derivative], capture_output=True, text=True)
+    validator = Path(sysconfig.get_path("scripts"), "bids-validator-deno")
+    done = subprocess.run([validator, derivative], capture_output=True, text=True)
     assert done.returncode == 0, done.stdout

@@ -1,7 +1,10 @@
 """Persyst, BrainVision and other formats, as archives hold them."""
 
+import bz2
 import datetime
+import gzip
 import importlib
+import struct
 import sys
 
 import mne
@@ -58,6 +61,47 @@ def brainvision(folder, values=VALUES, more="", references=("",) * 32):
         f"[Binary Infos]\nBinaryFormat=IEEE_FLOAT_32\n[Channel Infos]\n{channels}"
     )
     return folder / "a.vhdr"
+
+
+def micromed(folder, values=VALUES, stretches=()):
+    """`stretches` gives each one's first sample in the original, and then in this file."""
+    electrodes = b"".join(
+        struct.pack("<2x6s6s5ih8xH82x", name.encode(), b"G2", 0, 65535, 32768, -800, 800, 0, 1)
+        for name in NAMES[::-1]
+    )
+    notes = [struct.pack("<I40s", round(200 * t), f"{text}\0old".encode()) for t, text in MARKS]
+    zones = dict.fromkeys(["ORDER", "LABCOD", "NOTE", "FLAGS", "TRONCA", "IMPED_B"], b"")
+    zones |= dict.fromkeys(["IMPED_E", "MONTAGE", "COMPRESS", "AVERAGE", "HISTORY", "DVIDEO"], b"")
+    zones |= dict.fromkeys(["EVENT A", "EVENT B", "TRIGGER"], b"")
+    zones["ORDER"], zones["LABCOD"] = np.arange(32, dtype="<u2")[::-1].tobytes(), electrodes
+    zones["NOTE"], zones["TRONCA"] = b"".join(notes), np.array(stretches, "<u4").tobytes()
+    table, body = b"", b""
+    for name, content in zones.items():
+        table += struct.pack("<8sII", name.ljust(8).encode(), 640 + len(body), len(content) + 132)
+        body += content + bytes(132)
+    head = b"* MICROMED  Brain-Quick file *".ljust(64) + b"Doe".ljust(22) + b"Jane".ljust(42)
+    head += struct.pack("<6B4xI5H23xB", 4, 3, 121, 10, 0, 0, 640 + len(body), 32, 64, 200, 2, 0, 4)
+    samples = np.rint(values.T * 65536 / 1600 + 32768).astype("<u2").tobytes()
+    (folder / "a.TRC").write_bytes((head + table).ljust(640, b"\0") + body + samples)
+    return folder / "a.TRC"
+
+
+def nihon_kohden(folder, blocks):
+    """`blocks` has the µV of each, by the hhmmss at which it began."""
+    head = bytearray(0x17FE)
+    head[:16] = head[0x81:0x91] = b"EEG-1100C V01.00"
+    head[0x91:0x96], head[0x411] = struct.pack("<BI", 1, 0x400), len(blocks)
+    for index, (time, values) in enumerate(blocks.items()):
+        struct.pack_into("<I", head, 0x412 + 20 * index, len(head))
+        date, tenths = bytes.fromhex(f"210304{time}"), values.shape[1] // 20
+        head += struct.pack("<B19x6sHI6xB", 1, date, 200, tenths, 32)
+        head += b"".join(struct.pack("B9x", code) for code in range(32))
+        stored = np.vstack([values, values[:1]]).T * 65536 / 6400 + 32768
+        head += np.rint(stored).astype("<u2").tobytes()
+    (folder / "a.EEG").write_bytes(head)
+    names = "".join(f"{code:04}={name}\n" for code, name in enumerate(NAMES))
+    (folder / "a.21E").write_text(f"[ELECTRODE]\n{names}")
+    return folder / "a.EEG"
 
 
 def edited(path, old, new, encoding="latin-1"):
@@ -188,7 +232,14 @@ def test_a_damaged_header_gives_a_result_or_plain_words(tmp_path, write):
     [
         ("a.EEG", b"EEG-1200A V01.00" * 500, "EEG-1200A.*Export it as EDF"),
         ("a.eeg", b"\1\2" * 500, r"no \.vhdr file"),
-        ("a.trc", b"* MICROMED", "cannot be read. Export the recording as EDF"),
+        ("a.trc", b"* MICROMED" * 99, "Micromed TRC file with a header of type 4"),
+        ("a.xyz", b"1", "cannot be read. Export the recording as EDF"),
+        ("a.e", b"1", "Nicolet format.*Export the recording as EDF"),
+        ("a.edf.gz", gzip.compress(b"0", mtime=0), "compressed. Unpack"),
+        ("a.edf", bz2.compress(b"0"), "compressed. Unpack"),
+        ("a.zip", b"PK\3\4", "compressed. Unpack"),
+        ("a.edf", b"/annex/objects/MD5E-s1--0.edf\n", "datalad get"),
+        ("a.bdf", b"version https://git-lfs.github.com/spec/v1\n", "git lfs pull"),
         ("a.set", b"MATLAB" * 99, "contents are not what its extension"),
     ],
 )
@@ -205,3 +256,35 @@ def test_a_missing_package_is_named(tmp_path, monkeypatch):
         open_source(tmp_path / "a.cnt")
     with pytest.raises(InputError, match="pip install antio"), mne_files.reading("a"):
         importlib.import_module("antio")
+
+
+def test_micromed_gives_the_true_trials_its_start_and_its_patient(tmp_path):
+    (subject,) = load_pair(micromed(tmp_path)).subjects
+    assert_true_trials(subject)
+    source = open_source(tmp_path / "a.TRC")
+    assert (source.meas_date, source.patient.split()) == (START, ["Doe", "Jane"])
+    assert list(zip(source.marks.onset, source.marks.text, strict=True)) == MARKS
+
+
+@pytest.mark.parametrize("maker", ["Micromed", "Nihon Kohden"])
+def test_a_file_of_several_blocks_says_how_long_it_paused(tmp_path, maker):
+    if maker == "Micromed":
+        path = micromed(tmp_path, PAUSED, [(200, 0), (3000, 2000)])
+    else:
+        path = nihon_kohden(tmp_path, {"100001": PAUSED[:, :2000], "100015": PAUSED[:, 2000:]})
+    source = open_source(path)
+    assert source.pauses == ((10, 4),)
+    assert source.meas_date == START + datetime.timedelta(seconds=1)
+    assert open_scalp(path, Data()).spans == ((0, 2000), (2000, 5200))
+    marks = write_table(tmp_path / "e.csv", ["time"], ["10:00:06"], ["10:00:18"], ["10:00:24.5"])
+    (subject,) = load_pair(path, "", marks).subjects
+    assert_true_trials(subject.take(np.flatnonzero(subject.labels), "marked"), [5, 17, 23.5])
+
+
+@pytest.mark.parametrize("name", ["a.vhdr", "a.eeg", "a.vmrk", "e.csv"])
+def test_a_link_without_content_says_how_to_fetch_it(tmp_path, name):
+    path, events = brainvision(tmp_path), write_table(tmp_path / "e.csv", ["time"], [5])
+    (tmp_path / name).unlink()
+    (tmp_path / name).symlink_to("../.git/annex/objects/MD5E-s1--0")
+    with pytest.raises(InputError, match=f"{name} is a link.*datalad get"):
+        load_pair(path, "", events)

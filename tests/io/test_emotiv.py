@@ -6,7 +6,7 @@ import pytest
 
 from s2ijax.config.data import Data
 from s2ijax.errors import InputError
-from s2ijax.io.emotiv import is_emotiv, read_emotiv
+from s2ijax.io.vendors.emotiv import is_emotiv, read_emotiv
 from s2ijax.preprocessing.montage import open_signal
 
 

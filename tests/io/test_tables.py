@@ -147,7 +147,7 @@ def test_refusals(tmp_path, content, message):
 
 
 def test_a_missing_or_huge_file(tmp_path, monkeypatch):
-    with pytest.raises(InputError, match="cannot be read"):
+    with pytest.raises(InputError, match="does not exist"):
         read_table(tmp_path / "absent.csv", COLUMNS)
     monkeypatch.setattr(tables, "MAX_BYTES", 10)
     with pytest.raises(InputError, match="limit"):

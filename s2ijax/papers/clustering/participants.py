@@ -7,7 +7,8 @@ from pathlib import Path
 
 from s2ijax.config.clustering import Clustering
 from s2ijax.errors import InputError
-from s2ijax.io import edf, emotiv, tables
+from s2ijax.io import edf, tables
+from s2ijax.io.vendors import emotiv
 
 _RECORDINGS = (*edf.SUFFIXES, ".vhdr", ".set", ".fif", ".fif.gz", ".lay", ".eeg")
 _SKIPPED = ("derivatives", "sourcedata", "ieeg", "meg")

@@ -1,6 +1,7 @@
 """The launcher: `python launch.py` and `s2ijax`. Heavy imports wait until a command needs them."""
 
 import gc
+import io
 import logging
 import math
 import os
@@ -330,6 +331,9 @@ def execute(arguments: Sequence[str]) -> int:
     Returns:
         The exit status: 0 when done, 2 for bad input or config, and 1 for anything else.
     """
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors != "backslashreplace":
+        # A console's code page lacks most letters, and a file's name may have any of them.
+        sys.stdout.reconfigure(errors="backslashreplace")
     logger, handler = logging.getLogger("s2ijax"), logging.StreamHandler()
     logger.addHandler(handler)
     logger.setLevel(logging.INFO)

@@ -5,8 +5,10 @@ import csv
 import json
 import math
 import os
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from pathlib import Path
+import re
+import time
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from pathlib import Path, PurePath
 from typing import Any
 
 import numpy as np
@@ -15,18 +17,33 @@ from s2ijax.errors import InputError
 
 FORMAT = 1
 """The version of the JSON and .npz files, and so of the workdir or model that they describe."""
+_PARTIAL = re.compile(r"\.partial-\d+-(.+)")
+_ABANDONED_SECONDS = 86400.0
+"""A younger scratch file may belong to a live process, perhaps on another machine."""
 
 
 @contextlib.contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Yield a scratch path, which takes the place of `path` if the block succeeds."""
     path.parent.mkdir(parents=True, exist_ok=True)
+    remove_partial(path.parent, older_than=_ABANDONED_SECONDS)
     scratch = path.with_name(f".partial-{os.getpid()}-{path.name}")
     try:
         yield scratch
         scratch.replace(path)
     finally:
         scratch.unlink(missing_ok=True)
+
+
+def remove_partial(folder: Path, names: Collection[str] = (), older_than: float = 0.0) -> None:
+    """Delete the scratch files that killed runs left in a folder, or only those for `names`."""
+    with contextlib.suppress(OSError), os.scandir(folder) as entries:
+        for entry in entries:
+            match = _PARTIAL.fullmatch(entry.name)
+            if match and (not names or match[1] in names):
+                with contextlib.suppress(OSError):  # its owner may have finished just now
+                    if not older_than or time.time() - entry.stat().st_mtime > older_than:
+                        Path(entry).unlink()
 
 
 def write_text(path: Path, text: str) -> None:
@@ -39,6 +56,11 @@ def readable(value: object) -> str:
     """The text of a path or a message. A name's bytes that are not UTF-8 are read as Latin-1."""
     # Python holds each such byte as a lone surrogate, which can be neither printed nor written.
     return str(value).translate({0xDC00 + byte: byte for byte in range(128, 256)})
+
+
+def without_folder(message: object, file: PurePath) -> str:
+    """A message about a file and those beside it, less their folder, which may name a patient."""
+    return str(message).replace(str(file).removesuffix(file.name), "")
 
 
 def plain(value: Any) -> Any:

@@ -1,5 +1,6 @@
 """The launcher and its workdirs, used as a person would."""
 
+import io
 import json
 import shutil
 import subprocess
@@ -7,6 +8,7 @@ import sys
 import time
 from pathlib import Path
 
+import clinic
 import filelock
 import mne
 import pytest
@@ -209,3 +211,12 @@ def test_a_tilde_in_a_flag_is_the_home_folder(finished, tmp_path, monkeypatch, c
     monkeypatch.chdir(tmp_path)
     assert "another config" in refusal(capsys, *TINY, "--config.seed=1", "--workdir=~/run")
     assert not (tmp_path / "~").exists()
+
+
+@pytest.mark.parametrize("encoding", ["cp932", "cp1252", "ascii"])
+def test_a_console_that_lacks_a_letter_stops_nothing(monkeypatch, tmp_path, encoding):
+    console = io.TextIOWrapper(io.BytesIO(), encoding)
+    monkeypatch.setattr(sys, "stdout", console)
+    path = clinic.write_edf(tmp_path / "Łukasz.edf", clinic.signals(seconds=8)[0])
+    assert execute(["config"]) == execute(["inspect", str(path)]) == 0
+    assert rb"\u0141ukasz.edf" in console.buffer.getvalue()

@@ -1,3 +1,6 @@
+import os
+from pathlib import Path, PureWindowsPath
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -35,3 +38,20 @@ def test_a_newer_or_damaged_file_is_refused(tmp_path, text, message):
     (tmp_path / "a.json").write_text(text)
     with pytest.raises(InputError, match=message):
         files.read_json(tmp_path / "a.json")
+
+
+def test_a_write_removes_scratch_files_only_once_they_are_abandoned(tmp_path):
+    old, live, other = (tmp_path / name for name in (".partial-1-a", ".partial-2-b", ".partial"))
+    for path in (old, live, other):
+        path.touch()
+        os.utime(path, None if path == live else (0, 0))
+    files.write_text(tmp_path / "b", "")
+    assert set(tmp_path.iterdir()) == {live, other, tmp_path / "b"}
+
+
+@pytest.mark.parametrize(
+    "file", [PureWindowsPath(r"C:\Doe\a.tsv"), Path("Doe/a.tsv"), Path("a.tsv")]
+)
+def test_a_message_loses_its_folder_on_any_system(file):
+    message = f"{file} needs {file.with_name('b.json')}."
+    assert files.without_folder(message, file) == "a.tsv needs b.json."

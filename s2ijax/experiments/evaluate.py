@@ -10,7 +10,7 @@ from typing import Any
 
 from tqdm import tqdm
 
-from s2ijax.config.data import RECORDING_KEYS
+from s2ijax.config.data import PATTERNS, RECORDING_KEYS
 from s2ijax.config.schema import flatten, update, walk
 from s2ijax.config.settings import Settings
 from s2ijax.datasets.marked.recordings import MarkedCohort, read_marked
@@ -29,17 +29,18 @@ from s2ijax.preprocessing.montage import warn
 from s2ijax.report.marked.evaluation import evaluation_page
 from s2ijax.report.page import write_page
 
-_LABELS = ("discharge", "negation", "non_discharge", "ignore")
+_TABLES = ("onset_column", "label_column", "file_column", "time", "sfreq")
 COHORT_KEYS = (
     *RECORDING_KEYS,
     *("data.kind", "data.align"),
-    *(f"data.events.{key}" for key in (*_LABELS, "onset_column", "label_column", "time")),
+    *(f"data.events.{key}" for key in (*PATTERNS, *_TABLES)),
 )
 """The settings that describe a marked cohort. The model fixes the rest of `config.data`."""
 _KEYS = (
     *COHORT_KEYS,
     *(f"evaluate.{key}" for key, _, _ in walk(Settings().evaluate)),
-    *("statistics.confidence", "execution.progress"),
+    *("statistics.confidence", "execution.progress", "execution.processes"),
+    *("execution.process_id", "execution.coordinator", "execution.coordinator_bind_address"),
 )
 PathLike = str | os.PathLike[str]
 

@@ -21,7 +21,7 @@ import filelock
 from s2ijax.config.schema import flatten, update, walk
 from s2ijax.config.settings import Settings
 from s2ijax.errors import InputError
-from s2ijax.files import plain, read_json, write_json
+from s2ijax.files import plain, read_json, remove_partial, write_json
 
 if TYPE_CHECKING:
     from s2ijax.datasets.cohort import Cohort
@@ -175,6 +175,7 @@ def _locked(path: Path, settings: Settings) -> Iterator[Path]:
     try:
         _check_owner(path, settings)  # another run may have come and gone before the lock
         _sign(path)
+        remove_partial(path)
         yield path
     finally:
         (path / _HOLDER).unlink(missing_ok=True)
@@ -191,12 +192,14 @@ def _sign(path: Path) -> None:
     if job := os.environ.get("SLURM_JOB_ID"):
         holder += f", in SLURM job {job}"
     with contextlib.suppress(OSError):
-        (path / _HOLDER).write_text(f"{holder}, since {time.strftime('%Y-%m-%d %H:%M %Z')}")
+        (path / _HOLDER).write_text(
+            f"{holder}, since {time.strftime('%Y-%m-%d %H:%M %Z')}", "utf-8"
+        )
 
 
 def _holder(path: Path) -> str:
     try:
-        return f"another run ({(path / _HOLDER).read_text()})"
+        return f"another run ({(path / _HOLDER).read_text('utf-8')})"
     except (OSError, UnicodeError):
         return "another run"
 

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from s2ijax.errors import InputError
+from s2ijax.files import without_folder
 from s2ijax.io.raw_source import Channel, Point, Source, decoded, point
 from s2ijax.io.tables import read_table
 from s2ijax.io.unreadable import check_fetched
@@ -128,7 +129,7 @@ def _with_positions(source: Source, recording: object) -> Source:
         places = {name.casefold(): place for name, place in _places(path)}
         landmarks = _landmarks(_coordinate_system(path))
     except InputError as error:
-        return source.noting(f"{path.name} is not used. {error}")
+        return source.noting(f"{path.name} is not used. {without_folder(error, path)}")
     if not any(places.values()):
         return source
     channels = (

@@ -7,6 +7,7 @@ show everything after one at the wrong time.
 import dataclasses
 import datetime
 import math
+from collections import Counter
 from collections.abc import Sequence
 from typing import BinaryIO
 
@@ -23,6 +24,10 @@ Mark = tuple[float, float, str]
 _FULL_SCALE = 32767
 _MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 _STAMP_BYTES, _MARK_BYTES = 24, 64
+_SPARE_BYTES = 192
+"""Each record's room for the marks that are known only at the end: about five of them."""
+_FURTHEST = 100
+"""How many records are tried for a mark."""
 _SIGNAL_BYTES = 61440 - 4096
 """The largest data record that the specification allows, less some room for annotations."""
 _RECORDS_AT_ONCE = 600
@@ -63,9 +68,8 @@ class EdfWriter:
         if end > header.length:
             open_ended = self._gaps and self._gaps[-1][1] == header.length
             self._gaps.append((self._gaps.pop()[0] if open_ended else header.length, end))
-        # A record has room for its share of the gaps, and for one more mark.
-        self._marks_each = math.ceil(len(self._gaps) / self._records) + 1
-        self._text_bytes = _STAMP_BYTES + _MARK_BYTES * self._marks_each
+        crowd = Counter(low // self._samples for low, _ in self._gaps)
+        self._text_bytes = _STAMP_BYTES + _MARK_BYTES * max([0, *crowd.values()]) + _SPARE_BYTES
         self._record_bytes = 2 * len(header.labels) * self._samples + self._text_bytes
         self._pending = np.zeros((len(header.labels), 0), "<i2")
         self._head_bytes = file.write(self._head())
@@ -81,15 +85,28 @@ class EdfWriter:
         self._append(digital.astype("<i2"))
 
     def finish(self, marks: Sequence[Mark] = ()) -> None:
-        """Complete the last record, and annotate the gaps and as many of `marks` as fit."""
+        """Complete the last record, and annotate the gaps and as many of `marks` as fit.
+
+        Each goes into the record in which it starts, where a reader of part of the file looks for
+        it. If that is full, it goes into the next that is not.
+        """
         self._skip_to(self._records * self._samples)
-        sfreq, room = self._header.sfreq, self._records * self._marks_each
-        every = [(low / sfreq, (high - low) / sfreq, GAP) for low, high in self._gaps] + [*marks]
-        self.unmarked = max(len(every) - room, 0)
-        kept = sorted(every[:room])
-        for record, first in enumerate(range(0, len(kept), self._marks_each)):
+        sfreq, texts = self._header.sfreq, dict[int, bytes]()
+        gaps = [(low / sfreq, (high - low) / sfreq, GAP) for low, high in self._gaps]
+        for onset, duration, label in (*gaps, *marks):
+            times = f"+{_decimal(self._lag + onset)}\x15{_decimal(duration)}"
+            entry = f"{times}\x14{label:.30}\x14\0".encode("ascii", "replace")
+            own = min(math.floor(round(onset / self._seconds, 6)), self._records - 1)
+            for record in range(own, min(own + _FURTHEST, self._records)):
+                text = texts.get(record, self._stamp(record)) + entry
+                if len(text) <= self._text_bytes:
+                    texts[record] = text
+                    break
+            else:
+                self.unmarked += 1
+        for record, text in sorted(texts.items()):
             self._file.seek(self._head_bytes + (record + 1) * self._record_bytes - self._text_bytes)
-            self._file.write(self._annotations(record, kept[first : first + self._marks_each]))
+            self._file.write(text)
 
     @property
     def sfreq(self) -> float:
@@ -121,31 +138,29 @@ class EdfWriter:
         whole, self._pending = np.hsplit(pending, [count * self._samples])
         if count:
             signals = whole.reshape(len(whole), count, -1).swapaxes(0, 1).reshape(count, -1)
-            stamps = b"".join(self._annotations(self._written + i) for i in range(count))
+            stamps = b"".join(
+                self._stamp(self._written + i).ljust(self._text_bytes, b"\0") for i in range(count)
+            )
             texts = np.frombuffer(stamps, "<i2").reshape(count, -1)
             self._file.write(np.hstack([signals, texts]).tobytes())
             self._written += count
 
-    def _annotations(self, record: int, marks: Sequence[Mark] = ()) -> bytes:
-        """A record's start time, then some marks, which may lie anywhere in the file."""
-        text = f"+{_decimal(self._lag + record * self._seconds)}\x14\x14\0"
-        for onset, duration, label in marks:
-            text += f"+{_decimal(self._lag + onset)}\x15{_decimal(duration)}\x14{label:.30}\x14\0"
-        return text.encode("ascii", "replace").ljust(self._text_bytes, b"\0")
+    def _stamp(self, record: int) -> bytes:
+        """A record's start time, which opens its annotations."""
+        return f"+{_decimal(self._lag + record * self._seconds)}\x14\x14\0".encode()
 
     def _head(self) -> bytes:
         header, count = self._header, len(self._header.labels) + 1
         start = header.start or datetime.datetime.combine(UNDATED, datetime.time())
-        dated = start.date() != UNDATED
-        day = f"{start.day:02}-{_MONTHS[start.month - 1]}-{start.year:04}" if dated else "X"
-        # Two digits stand for 1985 to 2084. For any other year EDF+ has the letters themselves.
-        year = f"{start:%y}" if 1985 <= start.year <= 2084 else "yy"
+        # Two digits stand for 1985 to 2084. EDFlib refuses any other year, so that is left out.
+        dated = start.date() != UNDATED and 1985 <= start.year <= 2084
+        day = f"{start.day:02}-{_MONTHS[start.month - 1]}-{start.year}" if dated else "X"
         band = "HP:{:g}Hz LP:{:g}Hz".format(*header.band) if header.band else ""
         fields: list[tuple[int, object]] = [
             (8, 0),
             (80, "X X X X"),
             (80, f"Startdate {day} X X {header.origin.replace(',', '').replace(' ', '_')}"),
-            (8, f"{start:%d.%m}.{year}"),
+            (8, f"{start if dated else UNDATED:%d.%m.%y}"),
             (8, f"{start:%H.%M.%S}"),
             (8, 256 * (count + 1)),
             (44, "EDF+C"),

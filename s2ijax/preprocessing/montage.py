@@ -8,7 +8,7 @@ from pathlib import Path
 
 from s2ijax.config.data import Data
 from s2ijax.errors import InputError
-from s2ijax.files import readable
+from s2ijax.files import readable, without_folder
 from s2ijax.intervals import united
 from s2ijax.io.annotations import Marks, read_marks
 from s2ijax.io.bids_sidecars import bad_lines, nearest, with_bids
@@ -115,7 +115,7 @@ def without_bad(source: Source, recording: object, data: Data) -> Source:
         # BIDS fixes the headings and the unit, whatever those of a model's own cohort were.
         return source.divided(read_events(events, source, Data(rename=data.rename)))
     except InputError as error:
-        cause = str(error).replace(str(events), events.name)
+        cause = without_folder(error, events)
         return source.noting(f"any BAD stretch in its events is used like the rest. {cause}")
 
 

@@ -247,3 +247,9 @@ def test_the_bids_validator_accepts_a_derivative(derivative):
     validator = Path(sysconfig.get_path("scripts"), "bids-validator-deno")
     done = subprocess.run([validator, derivative], capture_output=True, text=True)
     assert done.returncode == 0, done.stdout
+
+
+def test_the_next_scan_removes_what_a_killed_one_left_of_its_outputs(tmp_path):
+    killed, live = (clinic.write_table(tmp_path / f".partial-1-{n}_pseudo-ieeg.edf") for n in "ab")
+    assert scan(tmp_path, record(tmp_path / "a.edf")) == 0
+    assert live.exists() and not killed.exists()

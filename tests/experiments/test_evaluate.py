@@ -144,3 +144,15 @@ def test_a_recording_that_the_model_was_tuned_on_is_named(cohort, caplog):
 def test_a_setting_that_the_model_fixes_is_refused(cohort):
     with pytest.raises(InputError, match=r"config\.data\.sfreq has no effect on 'evaluate'"):
         evaluate(MODEL, cohort, config={"data.sfreq": 100})
+
+
+def test_under_srun_it_takes_the_advice_to_run_alone(cohort, tmp_path, monkeypatch):
+    for name, value in {"STEP_NODELIST": "node1", "NTASKS": "3", "PROCID": "0"}.items():
+        monkeypatch.setenv(f"SLURM_{name}", value)
+    changes = {
+        "execution.processes": "1",
+        "data.events.file_column": "none",
+        "evaluate.traces": "0",
+    }
+    assert evaluate_files(MODEL, cohort, tmp_path, None, None, changes) == 0
+    assert json.loads((tmp_path / "results.json").read_text())["events"]["sensitivity"] == 0.8

@@ -3,6 +3,7 @@ import datetime
 import edfio
 import mne
 import numpy as np
+import pyedflib
 import pytest
 
 from s2ijax.io.edf_writer import GAP, EdfWriter, Header, estimate_labels
@@ -53,17 +54,20 @@ def test_the_header_has_the_start_and_no_patient(tmp_path):
         (None, b"01.01.85", b"X"),
         (START.replace(1985, 1, 1), b"01.01.85", b"X"),
         (START, b"04.03.21", b"04-MAR-2021"),
-        (START.replace(year=1920), b"04.03.yy", b"04-MAR-1920"),
-        (START.replace(year=2150), b"04.03.yy", b"04-MAR-2150"),
+        (START.replace(year=1920), b"01.01.85", b"X"),
+        (START.replace(year=2150), b"01.01.85", b"X"),
     ],
 )
-def test_dates_are_written_as_edf_plus_says(tmp_path, start, short, full):
+def test_dates_are_written_so_that_strict_readers_accept_them(tmp_path, start, short, full):
     write(tmp_path / "a.edf", np.ones((2, 400)), [(0, 400)], start=start)
     head = (tmp_path / "a.edf").read_bytes()
     assert (head[168:176], head[88:168].split()[1]) == (short, full)
-    if start:
-        read = mne.io.read_raw_edf(tmp_path / "a.edf", verbose="error").info["meas_date"]
-        assert read == start.replace(microsecond=0)
+    date = START.date() if full != b"X" else datetime.date(1985, 1, 1)
+    time = start.time() if start else datetime.time()
+    with pyedflib.EdfReader(str(tmp_path / "a.edf")) as strict:
+        read = strict.getStartdatetime()
+    assert (read.date(), read.time().replace(microsecond=0)) == (date, time.replace(microsecond=0))
+    assert edfio.read_edf(tmp_path / "a.edf").starttime == time
 
 
 @pytest.mark.parametrize(("sfreq", "channels"), [(173.61, 12), (499.907, 12), (2048.0, 64)])
@@ -77,13 +81,26 @@ def test_records_keep_to_the_size_limit_and_the_rate(tmp_path, sfreq, channels):
     assert edfio.read_edf(tmp_path / "a.edf").is_continuous
 
 
-def test_marks_known_only_at_the_end_are_annotated_while_there_is_room(tmp_path):
-    values = np.random.default_rng(0).normal(0, 50, (2, 600))
-    marks = [(2.0, 0.5, "BAD_late"), (0.25, 1.0, "early"), (1.0, 1.0, "third"), (0.0, 1.0, "over")]
-    assert write(tmp_path / "a.edf", values, [(0, 600)], marks=marks).unmarked == 1
+@pytest.mark.parametrize("sfreq", [200.0, 173.61])
+def test_each_annotation_is_found_by_reading_its_own_seconds(tmp_path, sfreq):
+    values = np.random.default_rng(0).normal(0, 50, (2, 6000))
+    marks = [(3.0, 0.5, "BAD_early"), *((21.25, 4.0, f"set_aside_T{n}") for n in range(3, 7))]
+    write(tmp_path / "a.edf", values, [(0, 6000)], ((5000, 5400),), sfreq, marks=marks)
+    marks.append((round(5000 / sfreq, 6), round(400 / sfreq, 6), GAP))
     edf = edfio.read_edf(tmp_path / "a.edf")
-    assert [tuple(annotation) for annotation in edf.annotations] == sorted(marks[:3])
-    np.testing.assert_allclose([signal.data for signal in edf.signals], values, atol=0.008)
+    with pyedflib.EdfReader(str(tmp_path / "a.edf")) as strict:
+        every = [
+            (round(a, 6), b, text) for a, b, text in zip(*strict.readAnnotations(), strict=True)
+        ]
+    for mark in marks:
+        assert mark in edf.get_annotations(mark[0] - 0.01, mark[0] + 0.01) and mark in every
+    np.testing.assert_allclose([signal.data[:6000] for signal in edf.signals], values, atol=0.008)
+
+
+def test_marks_go_to_later_records_while_there_is_room(tmp_path):
+    marks = [(0.5, 1.0, f"mark {number:02}") for number in range(40)]
+    lost = write(tmp_path / "a.edf", np.ones((2, 400)), [(0, 400)], marks=marks).unmarked
+    assert 0 < lost < 25 and list(edfio.read_edf(tmp_path / "a.edf").annotations) == marks[:-lost]
 
 
 def test_more_gaps_than_records_are_all_annotated(tmp_path):

@@ -10,7 +10,7 @@ from typing import Any
 from s2ijax.errors import InputError
 from s2ijax.experiments.archive.naming import Named
 from s2ijax.experiments.each_recording import check_free
-from s2ijax.files import plain, read_json, replacing
+from s2ijax.files import plain, read_json, remove_partial, replacing
 from s2ijax.io.archive import ESTIMATE, recording_digest
 from s2ijax.review.index import PAGE, SUMMARY
 
@@ -79,6 +79,8 @@ class OutputFolder:
                 yield {ending: stack.enter_context(replacing(f)) for ending, f in files.items()}
                 # A scan takes long enough for another command to have used these names.
                 check_free(recording.path, files.values())
+            # Whoever else began these outputs was killed, or will find them taken.
+            remove_partial(files[TABLE].parent, [file.name for file in files.values()])
         except OSError as error:
             raise InputError(
                 f"Cannot write the outputs of {recording.path} to {self.path}: {error.strerror}. "

@@ -31,7 +31,7 @@ Scan recordings (without MODEL, the shipped model is used):
   s2ijax evaluate [MODEL] COHORT --out=DIR [--events=TABLE_OR_FOLDER] [--threshold=P]
                                              score a model on recordings with marked discharges
   s2ijax example FILE.edf                    write a simulated recording to try detect on
-  s2ijax inspect PATH                        say what would be read from a file or cohort
+  s2ijax inspect PATH                        say what would be read from a file, folder or cohort
   s2ijax rank MODEL RECORDING... --out=DIR   rank intracranial contacts as focal
 
 Train and run studies:
@@ -114,7 +114,9 @@ def _config(paths: list[str], options: flags.FlagValues, changes: Changes) -> in
 def _inspect(paths: list[str], options: flags.FlagValues, changes: Changes) -> int:
     from s2ijax.datasets.inspect import inspect
 
-    inspection = inspect(Path(paths[0]), _settings(options.config, changes).data)
+    settings = _settings(options.config, changes)
+    paired = "simulator" in experiments.EXPERIMENTS.get(settings.experiment, ())
+    inspection = inspect(Path(paths[0]), settings.data, paired if options.config else None)
     print(inspection.text)
     return 0 if inspection.ok else 2
 

@@ -33,7 +33,21 @@ UNRELATED = (
     r"|^\W*(start|stop|end|begin|enable|disable|pause|resume)\w* .*\b(detect(ors?|ion)|analysis)\b"
     r"|\b(spike|ied)s? (count|rate|density|burden|index)\b"
 )
-PATTERNS = ("discharge", "negation", "non_discharge", "ignore", "unrelated")
+DOUBT = (
+    r"(?<!no )\b(doubt\w*|(un)?likely|improbable|dubious|suspicio\w+|suspect\w*|unclear|unsure"
+    r"|not (sure|certain|convincing|clear$|definite$)|unconvincing|unconfirmed|ambiguous|borderline"
+    r"|indeterminate|debatable|perhaps|might|may be|could be|query|poss|prob(?!\W*\d)|r/o|rule out"
+    r"|vs|versus|low confidence|like|ish|looking)\b|^\W*(potential|6 ?hz) (spike|sharp|ied)"
+)
+VARIANT = (
+    r"(?<!not )\b(posts|positive occipital|occipital positive|14 ?(hz )?(and|&|\+|/| ) ?6(?!\W\d)"
+    r"|ctenoids?|fourteen and six|14 ?hz positive|phantom|bets|bsss|sss|rmtd|sreda|psychomotor"
+    r"|variants?|physiologic(al)?|hypnagogic hypersynchrony|sleep transients?|v waves?)(hz)?\b"
+    r"|\bsharp (contoured )?(alpha|theta|beta|mu|lambda|spindle|k complex|breach|background|drows)"
+    r"|^\W*(alpha|mu|spindle|k complex|breach|normal|sleep) (rhythm )?sharp\b(?! wave)"
+    r"|\b(lambda|mu|photic) (spike|sharp)|\((alpha|mu|lambda|spindle|k complex|breach|normal)\w*\)"
+)
+PATTERNS = ("discharge", "negation", "non_discharge", "ignore", "unrelated", "doubt", "variant")
 AXES = ("trials", "channels", "time")
 CAPS = (
     *(f"GSN-HydroCel-{count}" for count in (32, 64, 128, 256)),
@@ -58,6 +72,10 @@ class Events(Section):
     ignore: str = setting(IGNORE, "Labels that give no trial, and that drawn trials avoid.")
     unrelated: str = setting(
         UNRELATED, "Labels that use a discharge's word for something else. They are ignored too."
+    )
+    doubt: str = setting(DOUBT, "Words that put a discharge's label in doubt. It is ignored.")
+    variant: str = setting(
+        VARIANT, "Normal variants with a discharge's word. They give no trial, and score as none."
     )
     onset_column: str = setting("", "The heading of a table's times. Empty: a usual one.")
     label_column: str = setting("", "The heading of a table's labels. Empty: a usual one.")

@@ -1,23 +1,20 @@
-"""A BIDS data set -> its sessions.
-
-MNE-BIDS finds the files and their entities. The signals are then opened like any others.
-"""
+"""A BIDS data set -> its sessions. The signals are then opened like any others."""
 
 import dataclasses
 import datetime
 import re
 from collections import defaultdict
 from pathlib import Path
-from typing import Any
-
-import mne_bids
 
 from s2ijax.datasets.manifest import Problems, Session, Stored
 from s2ijax.errors import InputError
+from s2ijax.files import without_folder
+from s2ijax.io.archive import list_recordings
 from s2ijax.io.bids_sidecars import holds_both, nearest, read_json
 from s2ijax.io.tables import read_table
+from s2ijax.io.unreadable import check_content, check_format
 
-_EXTENSIONS = (".edf", ".bdf", ".vhdr", ".set", ".fif", ".mefd", ".lay", ".nwb")
+_NAME = re.compile(r"sub-[^_]+(_[a-z]+-[^_]+)*_(?P<kind>i?eeg)\.[^_]+")
 
 
 def is_bids(path: Path) -> bool:
@@ -50,72 +47,86 @@ def bids_sessions(
         The sessions, in order of subject, session, task and run.
     """
     groups = defaultdict(list)
-    for path in _recordings(root):
-        key = (path.subject, path.session or "", path.task or "", int(path.run or 0))
-        groups[key].append(path)
-    found = {f"sub-{key[0]}" for key in groups}
-    folders = sorted(folder for folder in root.glob("sub-*") if folder.is_dir())
-    notes += [
-        f"{f}: left out, as it holds no EEG recording." for f in folders if f.name not in found
-    ]
-    links = sorted(file for file in root.glob("sub-*/**/*eeg.*") if not file.exists())
-    notes += [f"{link}: left out, as it links to a file that was not downloaded." for link in links]
+    for path in _recordings(root, notes):
+        named = _entities(path)
+        run = named.get("run", "").zfill(12)
+        groups[named["sub"], named.get("ses", ""), named.get("task", ""), run].append(path)
     sessions = []
     for key in sorted(groups):
         with problems.collected():
             for first, second in _pairs(groups[key]):
-                name = first.fpath.name.rpartition("_")[0]
-                session = Session(
-                    f"sub-{first.subject}", name, _stored(first), second and _stored(second)
-                )
-                whole = second or (scalp_alone and first.datatype == "eeg")
-                channels = nearest(first.fpath, "channels.tsv")
-                if whole or not channels or holds_both(channels):
-                    sessions.append(session)
+                channels, on_scalp = nearest(first, "channels.tsv"), _kind(first) == "eeg"
+                # A lone file without channels.tsv may hold both signals, which opening it shows.
+                whole = second or (scalp_alone and on_scalp)
+                if whole or (holds_both(channels) if channels else not scalp_alone):
+                    name, partner = (
+                        first.name.rpartition("_")[0],
+                        _stored(second) if second else None,
+                    )
+                    sessions.append(Session(f"sub-{key[0]}", name, _stored(first), partner))
                 else:
-                    lacking = "intracranial" if first.datatype == "eeg" else "scalp"
-                    notes.append(f"{first.fpath}: left out, as no {lacking} recording matches it.")
+                    lacking = "intracranial" if on_scalp else "scalp"
+                    notes.append(f"{first.name}: left out, as no {lacking} recording matches it.")
     return sessions
 
 
-def _recordings(root: Path) -> list[mne_bids.BIDSPath]:
-    kinds = ["eeg", "ieeg"]
-    try:
-        paths = mne_bids.find_matching_paths(
-            root.absolute(), datatypes=kinds, suffixes=kinds, ignore_json=True, ignore_nosub=True
-        )
-    except (KeyError, ValueError) as error:
-        raise InputError(
-            f"{root} holds a file whose name is not valid BIDS ({error}). Rename or remove it."
-        ) from error
-    paths = [path for path in paths if (path.extension or "").lower() in _EXTENSIONS]
-    # The first part of a split file leads to the others.
-    return sorted((path for path in paths if int(path.split or 1) == 1), key=str)
+def _recordings(root: Path, notes: list[str]) -> list[Path]:
+    """The files that a scan of the data set finds, and its intracranial ones."""
+    folders = sorted(folder for folder in root.absolute().glob("sub-*") if folder.is_dir())
+    found = [located.path for located in list_recordings(folders, scalp=False)[0]]
+    holding = {folder for path in found for folder in path.parents}
+    notes += [
+        f"{f.name}: left out, as it holds no EEG recording." for f in folders if f not in holding
+    ]
+    paths = []
+    for path in found:
+        try:
+            check_content(path)
+            check_format(path)
+        except InputError as error:
+            notes.append(f"Left out: {without_folder(error, path)}")
+        else:
+            if _kind(path):
+                paths.append(path)
+            elif path.parent.name in ("eeg", "ieeg"):
+                notes.append(
+                    f"{path.name}: left out, as it is not named like sub-01_task-a_eeg.edf."
+                )
+    return paths
 
 
-def _pairs(paths: list[mne_bids.BIDSPath]) -> list[tuple[Any, Any]]:
+def _kind(path: Path) -> str:
+    """eeg or ieeg. Empty for a file that is not named as BIDS names either."""
+    match = _NAME.fullmatch(path.name)
+    return match["kind"] if match else ""
+
+
+def _entities(path: Path) -> dict[str, str]:
+    return dict(re.findall(r"([a-z]+)-([^_]+)_", path.name))
+
+
+def _pairs(paths: list[Path]) -> list[tuple[Path, Path | None]]:
     """Within one subject, session, task and run. A lone pair may differ in the other entities."""
-    scalp, ieeg = ([p for p in paths if p.datatype == kind] for kind in ("eeg", "ieeg"))
+    scalp, ieeg = ([path for path in paths if _kind(path) == kind] for kind in ("eeg", "ieeg"))
     if len(scalp) == len(ieeg) == 1:
         return [(scalp[0], ieeg[0])]
-    matched: dict[str, dict[str, mne_bids.BIDSPath]] = defaultdict(dict)
+    matched: dict[str, dict[str, Path]] = defaultdict(dict)
     for path in paths:
-        if matched[str(path.entities)].setdefault(path.datatype, path) is not path:
-            raise InputError(f"{path.fpath} is stored in two formats. Remove one of them.")
+        if matched[str(_entities(path))].setdefault(_kind(path), path) is not path:
+            raise InputError(f"{path} is stored in two formats. Remove one of them.")
     pairs = [
         (m.get("eeg") or m["ieeg"], m.get("ieeg") if "eeg" in m else None) for m in matched.values()
     ]
-    if len({first.datatype for first, second in pairs if second is None}) > 1:
+    if len({_kind(first) for first, second in pairs if second is None}) > 1:
         raise InputError(
-            f"{paths[0].root}: it is unclear which of {', '.join(p.basename for p in paths)} were "
-            "recorded together. Give each pair the same entities, or list them in a cohort table."
+            f"It is unclear which of {', '.join(path.name for path in paths)} were recorded "
+            "together. Give each pair the same entities, or list them in a cohort table."
         )
     return pairs
 
 
-def _stored(path: mne_bids.BIDSPath) -> Stored:
-    start = _acquired(path.fpath, nearest(path.fpath, "scans.tsv"))
-    return dataclasses.replace(Stored.at(path.fpath), start=start)
+def _stored(path: Path) -> Stored:
+    return dataclasses.replace(Stored.at(path), start=_acquired(path, nearest(path, "scans.tsv")))
 
 
 def _acquired(file: Path, scans: Path | None) -> datetime.datetime | None:

@@ -130,7 +130,7 @@ def _background(run: Run, count: int, data: Data) -> np.ndarray:
         count,
         run.selection.avoid,
         dataclasses.replace(data.events, clearance=clearance),
-        spans=[(start, stop) for start, stop in inner if start < stop],
+        spans=tuple((start, stop) for start, stop in inner if start < stop),
         sfreq=data.sfreq,
         n_times=_BACKGROUND_STEP,
         taken=run.selection.centre,

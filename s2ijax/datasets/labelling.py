@@ -5,15 +5,17 @@ import enum
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 from jaxtyping import Float, Int
 
 from s2ijax.config.data import Events
 from s2ijax.datasets.cohort import Signal
+from s2ijax.datasets.privacy import blanked
 from s2ijax.errors import InputError
 from s2ijax.intervals import Spans, inside
+from s2ijax.io import temple
 from s2ijax.io.annotations import Marks, is_bad
 
 _QUALIFIERS = re.compile(
@@ -37,6 +39,11 @@ class Meaning(enum.IntEnum):
     IGNORED = 2
     BAD = 3
     UNMATCHED = 4
+
+
+_TEMPLE = dict.fromkeys(temple.DISCHARGES, Meaning.DISCHARGE)
+_TEMPLE |= dict.fromkeys(temple.NON_DISCHARGES, Meaning.NON_DISCHARGE)
+_LABELS_SHOWN = 20
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -91,8 +98,8 @@ def meaning(text: str, settings: Events) -> Meaning:
         return Meaning.NON_DISCHARGE
     found = search(settings.discharge, words) or search(settings.discharge, text)
     if found is None:
-        return Meaning.UNMATCHED
-    if search(settings.unrelated, words):
+        return _TEMPLE.get(text.casefold(), Meaning.UNMATCHED)
+    if search(settings.unrelated, words) or search(settings.doubt, words):
         return Meaning.IGNORED
     # A negation counts before a discharge's word in the same clause, or as the last word. So
     # `spike-free` is negated, and `spike, no slow wave` and `spike no. 3` are not.
@@ -102,7 +109,31 @@ def meaning(text: str, settings: Events) -> Meaning:
     parts += re.findall(r"\w+ (?=epilep)", after, re.IGNORECASE)  # `sharp, not epileptiform`
     parts += re.findall(r"\w+ (?=(?:seen|observed|detected|found|present)\W*$)", after, re.I)
     negated = any(search(settings.negation, part.replace("_", " ")) for part in parts)
-    return Meaning.NON_DISCHARGE if negated else Meaning.DISCHARGE
+    if negated:
+        return Meaning.NON_DISCHARGE
+    return Meaning.IGNORED if search(settings.variant, words) else Meaning.DISCHARGE
+
+
+def label_counts(read: Iterable[tuple[int, str]], patient: str) -> Counter[tuple[Meaning, str]]:
+    """Count labels with their meanings, blanking dates and what the header says of the patient."""
+    counts: Counter[tuple[Meaning, str]] = Counter()
+    for (said, text), count in Counter(read).items():
+        counts[Meaning(said), blanked(text, patient)] += count
+    return counts
+
+
+def label_lines(
+    counts: Mapping[tuple[Meaning, str], int], titles: Mapping[Meaning, str]
+) -> list[str]:
+    """A line for each title, with the labels that were read that way, the commonest first."""
+    lines = []
+    for read_as, title in titles.items():
+        found = Counter({text: n for (said, text), n in counts.items() if said == read_as})
+        shown = [f"{text or '(no label)'!r} ×{n}" for text, n in found.most_common(_LABELS_SHOWN)]
+        if len(found) > _LABELS_SHOWN:
+            shown.append(f"and {len(found) - _LABELS_SHOWN} more")
+        lines += [f"{title}: {', '.join(shown)}"] if shown else []
+    return lines
 
 
 def select_events(
@@ -152,7 +183,10 @@ def select_events(
     outside = ~inside(centre, whole)
     keep, dropped = kind <= Meaning.IGNORED, {}
     for reason, fails in (
-        ("whose label matches config.data.events.ignore or .unrelated", kind == Meaning.IGNORED),
+        (
+            "whose label matches config.data.events.ignore, .unrelated, .doubt or .variant",
+            kind == Meaning.IGNORED,
+        ),
         ("outside the recording", outside),
         ("too near the recording's start or end", ~inside(first, whole, n_times)),
         ("in or too near a gap or a bad stretch", ~inside(first, spans, n_times)),

@@ -18,13 +18,13 @@ from s2ijax.datasets import bids, copies
 from s2ijax.datasets.alignment import Pair, open_pair
 from s2ijax.datasets.cohort import Cohort, Subject
 from s2ijax.datasets.cutting import Run, choose_trials, cut_subject, usable_runs
-from s2ijax.datasets.manifest import Problems, Session, Stored, contact_table, table_sessions
+from s2ijax.datasets.listing import list_cohort
+from s2ijax.datasets.manifest import Problems, Session, Stored, contact_table
 from s2ijax.datasets.precut_trials import epoched_run, from_array
 from s2ijax.errors import InputError
 from s2ijax.intervals import without
-from s2ijax.io import tables
 from s2ijax.io.open_file import raw_source
-from s2ijax.io.trial_files import PRECUT_SUFFIXES, read_precut
+from s2ijax.io.trial_files import read_precut
 from s2ijax.parallel import in_order
 from s2ijax.preprocessing.filtered_stream import Stream
 from s2ijax.preprocessing.montage import warn
@@ -188,7 +188,7 @@ def _listed(
     data: Data, problems: Problems, notes: list[str]
 ) -> Iterator[tuple[str, list[Session], Mapping[str, str] | None]]:
     """Each subject, its sessions, and its rows of the contact table."""
-    sessions = _sessions(Path(data.path).expanduser(), problems, notes)
+    sessions = list_cohort(Path(data.path).expanduser(), problems, notes, paired=True)
     names = list(dict.fromkeys(session.subject for session in sessions))
     assigned: Mapping[str, Mapping[str, str]] = {}
     with problems.collected():
@@ -197,33 +197,6 @@ def _listed(
         if data.contact_table and name not in assigned:
             notes.append(f"{name} is not in {data.contact_table}: contacts are matched by name.")
         yield name, [s for s in sessions if s.subject == name], assigned.get(name)
-
-
-def _sessions(path: Path, problems: Problems, notes: list[str]) -> list[Session]:
-    if not path.exists():
-        raise InputError(f"config.data.path: {path} does not exist. Check the path.")
-    files = sorted(path.glob("[!.]*")) if path.is_dir() else [path]
-    precut = [file for file in files if file.suffix.lower() in PRECUT_SUFFIXES]
-    if bids.is_bids(path):
-        sessions = bids.bids_sessions(path, problems, notes)
-    elif precut:
-        sessions = [Session(file.stem, file.stem, Stored(file)) for file in precut]
-        if len({file.stem for file in precut}) < len(precut):
-            raise InputError(f"{path} holds a subject as both .npz and .mat. Remove one.")
-    elif path.is_file() and path.suffix.lower() in tables.SUFFIXES:
-        sessions = table_sessions(path, problems, split_ieeg=True)
-    else:
-        raise InputError(
-            f"{path} is not a cohort. Set config.data.path to a BIDS folder (which holds the sub-* "
-            "folders), a table with the columns subject, scalp, ieeg and events, or a folder of "
-            ".npz or .mat trials."
-        )
-    if not sessions and not problems:
-        raise InputError(
-            f"{path} holds no scalp recording with an intracranial one to match. Check that the "
-            "signal files are there, and that each pair shares its session, task and run."
-        )
-    return sessions
 
 
 def _run(

@@ -6,7 +6,7 @@ import logging
 import re
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 from jaxtyping import Float
@@ -35,6 +35,12 @@ _LABELS = (
     *("type", "text", "marker", "class", "ied", "spike", "discharge", "comment", "note", "value"),
 )
 _ENDS = ("end", "end time", "stop", "stop time", "finish", "offset", "offset time")
+_REVIEWS = {
+    **dict.fromkeys(("accepted", "accept", "added", "yes", "y", "true", "1"), "IED"),
+    **dict.fromkeys(("rejected", "reject", "no", "n", "false", "0"), "non-IED"),
+    **dict.fromkeys(("unreviewed", "unsure", "?", ""), "IED?"),
+}
+"""The label that goes with each decision in a review's export."""
 _CHANNELS = ("channel", "channels", "ch names", "channel name")
 
 
@@ -49,6 +55,8 @@ class Marks:
     text: tuple[str, ...]
     channels: tuple[tuple[str, ...], ...] = ()
     """The channels that each mark names, if any does. A mark that names none is about all."""
+    made_by: Literal["", "review", "temple"] = ""
+    """A review's export and Temple's corpus are known to leave some discharges unmarked."""
 
 
 def annotation_marks(annotations: "mne.Annotations", source: str, first_time: float = 0.0) -> Marks:
@@ -126,6 +134,8 @@ def read_marks(
         )
     names = (re.split(r"[,;|]", row["channel"]) for row in table.rows)
     channels = tuple(tuple(filter(None, (n.strip("[]'\" ") for n in each))) for each in names)
+    if "review" in table.headings:
+        return Marks(str(path), onset, lengths, _reviewed(table, settings), channels, "review")
     return Marks(str(path), onset, lengths, _labels(table), channels)
 
 
@@ -141,6 +151,7 @@ def _read(path: Path, settings: Events, recording: Path | None, subject: str) ->
         "onset": [*onsets, "date time", "date and time"],
         "label": _LABELS,
         "value": (),
+        "review": (),
         "duration": with_units(("duration",)),
         "end": with_units(_ENDS),
         "date": ("start date", "onset date"),
@@ -257,3 +268,29 @@ def _labels(table: InputTable) -> tuple[str, ...]:
     ):
         return tuple(flags.get(text.casefold(), "") for text in texts)
     return texts
+
+
+def _reviewed(table: InputTable, settings: Events) -> tuple[str, ...]:
+    """An export states each decision twice, and either cell may have been edited since."""
+    labels, chosen = _labels(table), _words(settings.label_column)
+    decisions = [_REVIEWS.get(row["review"].casefold()) for row in table.rows]
+    is_export = table.headings.get("label") == "trial_type" and any(decisions)
+    if chosen != "review" and (chosen or not is_export):
+        return labels
+    texts = []
+    for row, label, decided in zip(table.rows, labels, decisions, strict=True):
+        if decided is None:
+            raise InputError(
+                f"{row.where}: the review is '{row['review']}'. Write accepted, rejected or "
+                "unreviewed."
+            )
+        if {label, decided} == {"IED", "non-IED"}:
+            raise InputError(
+                f"{row.where}: the trial_type is {label}, but the review is {row['review']}. Make "
+                f"them agree, or set {SETTING}.label_column to the column that is right."
+            )
+        undecided = chosen or label in ("IED?", "")
+        texts.append(decided if undecided or decided == "non-IED" else label)
+    if not chosen and (count := sum(a != b for a, b in zip(texts, labels, strict=True))):
+        logger.warning("%s: %d row(s) follow review, and not trial_type.", table.path, count)
+    return tuple(texts)

@@ -19,7 +19,7 @@ from s2ijax.io.vendors.nihon_kohden import SIGNATURE
 logger = logging.getLogger(__name__)
 
 _SUFFIXES = (".vhdr", ".set", ".lay", ".cnt", ".gdf", ".cdt", ".nedf", ".nxe", ".trc")
-_FOLDER_SUFFIXES = (".mff", ".mefd")
+FOLDER_SUFFIXES = (".mff", ".mefd")
 """Formats in which a recording is itself a folder."""
 _DERIVED_FIF = re.compile(r"[-_](epo|ave|cov|ica|eve|fwd|inv|src|bem|sol|trans|proj|annot|meg)$")
 _LATER_PART = re.compile(r"_split-0*([2-9]|[1-9]\d+)_")
@@ -60,7 +60,7 @@ def list_recordings(paths: Sequence[Path], scalp: bool = True) -> tuple[list[Loc
     problems, unknown = list[str](), list[Path]()
     for path in paths:
         found = [Located(path, 0)]
-        if os.path.isdir(path) and path.suffix.lower() not in _FOLDER_SUFFIXES:  # noqa: PTH112
+        if os.path.isdir(path) and path.suffix.lower() not in FOLDER_SUFFIXES:  # noqa: PTH112
             known = len(problems)
             found = list(_search(path, 0, set(), problems, unknown))
             found = [each for each in found if not scalp or _may_hold_scalp(each.path)]
@@ -104,7 +104,7 @@ def _search(
         stems = {_stem(path) for path in recordings}
         unknown += [path for path in files if _stem(path) not in stems and _may_be_eeg(path)]
     for path in entries:
-        if path in recordings or path.suffix.lower() in _FOLDER_SUFFIXES:
+        if path in recordings or path.suffix.lower() in FOLDER_SUFFIXES:
             yield Located(path, depth)
         elif os.path.isdir(path):  # noqa: PTH112 (Path.is_dir raises where access is denied)
             yield from _search(path, depth + 1, visited, problems, unknown)

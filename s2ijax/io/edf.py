@@ -25,6 +25,7 @@ _FIELDS = {
     **{"label": 16, "transducer": 80, "unit": 8, "low": 8, "high": 8},
     **{"digital low": 8, "digital high": 8, "filter": 80, "samples": 8},
 }
+_ANNOTATIONS = ("edf annotations", "bdf annotations")
 _STAMP = re.compile(rb"([+-]\d{1,20}(?:\.\d*)?)(?:\x15(\d{1,20}(?:\.\d*)?)?)?")
 _CODE_PAGES = (
     *("utf-8", "latin-1", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256"),
@@ -90,7 +91,7 @@ def read_edf(path: Path) -> Source:
         label, samples = decoded(field["label"]), int(_number(path, field["samples"]))
         if samples < 0:
             raise _damaged(path, "a negative number of samples")
-        if label.casefold() in ("edf annotations", "bdf annotations"):
+        if label.casefold() in _ANNOTATIONS:
             texts.append(_Signal(record_bytes, samples))
         elif samples:
             if seconds <= 0:
@@ -153,8 +154,33 @@ def read_edf(path: Path) -> Source:
     return source.paused(_biosemi_pauses(source, records, count))
 
 
+def read_edf_marks(
+    path: Path, channels: Sequence[Channel]
+) -> tuple[Marks, datetime.datetime | None]:
+    """The annotations of a file that may have no signals, and the time from which they count."""
+    head, fields = _header(path)
+    if any(decoded(field["label"]).casefold() not in _ANNOTATIONS for field in fields):
+        source = read_edf(path)
+        return source.marks, source.meas_date
+    width, sizes = 3 if head[0] == 0xFF else 2, [int(_number(path, f["samples"])) for f in fields]
+    texts = [_Signal(width * sum(sizes[:index]), size) for index, size in enumerate(sizes)]
+    records = _Records(path, 256 * (len(fields) + 1), width * sum(sizes), width, ())
+    count = (path.stat().st_size - records.header_bytes) // records.record_bytes
+    if count < max(_number(path, head[236:244]), 1):
+        raise _damaged(path, "more records than the file holds")
+    stamps, marks = _annotations(records, texts, count)
+    origin = float(np.nan_to_num(stamps[0]))
+    onset, duration = (np.array([mark[i] for mark in marks], dtype=float) for i in (0, 1))
+    labels = [mark[2] for mark in marks]
+    return _marks(path, onset - origin, duration, labels, channels), _start(head, origin)
+
+
 def _marks(
-    path: Path, onset: np.ndarray, duration: np.ndarray, texts: list[str], channels: list[Channel]
+    path: Path,
+    onset: np.ndarray,
+    duration: np.ndarray,
+    texts: list[str],
+    channels: Sequence[Channel],
 ) -> Marks:
     """MNE writes an annotation of one channel as `text@@channel`."""
     names = {channel.name for channel in channels}

@@ -50,6 +50,7 @@ def viewed(raw: "mne.io.BaseRaw", name: str, keep: object = None) -> Source:
         start and start + datetime.timedelta(seconds=raw.first_time),
         patient=" ".join(map(str, (raw.info["subject_info"] or {}).values())),
         landmarks=_landmarks(raw.info),
+        cropped=raw.first_time,
     )
 
 

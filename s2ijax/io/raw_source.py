@@ -88,6 +88,8 @@ class Source:
     """Like `fetch`, but gives the integers as they are stored, which is faster."""
     landmarks: tuple[Point, ...] = ()
     """The nasion and the left and right ear points, in the frame of the channels' positions."""
+    cropped: float = 0.0
+    """The seconds that were cropped off the start of a Raw, which its annotations still count."""
     epoched: bool = False
     """Whether a sidecar says that its pieces are epochs."""
     identified: bool = False

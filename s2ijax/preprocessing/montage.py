@@ -10,8 +10,9 @@ from s2ijax.config.data import Data
 from s2ijax.errors import InputError
 from s2ijax.files import readable, without_folder
 from s2ijax.intervals import united
-from s2ijax.io.annotations import Marks, read_marks
+from s2ijax.io.annotations import Marks
 from s2ijax.io.bids_sidecars import bad_lines, nearest, with_bids
+from s2ijax.io.mark_files import read_mark_file
 from s2ijax.io.open_file import Readable, open_source
 from s2ijax.io.raw_source import Source
 from s2ijax.preprocessing import channel_names as labels
@@ -128,17 +129,8 @@ def read_events(
     contacts = [channel for channel in source.channels if channel.kind == "ieeg"]
     # Sample numbers count the EEG's samples, however fast an ECG beside it is.
     kinds = [kind for kind in (scalp, contacts) if kind] or [list(source.channels)]
-    return read_marks(
-        path,
-        data.events,
-        sfreq=list({statistics.mode(channel.sfreq for channel in kind) for kind in kinds}),
-        duration=source.duration,
-        start=source.meas_date,
-        pauses=source.pauses,
-        gaps=source.gaps,
-        recording=recording,
-        subject=subject,
-    )
+    rates = {statistics.mode(channel.sfreq for channel in kind) for kind in kinds}
+    return read_mark_file(path, data.events, source, list(rates), recording, subject)
 
 
 def warn(notes: Sequence[str]) -> None:

@@ -8,9 +8,19 @@ from hypothesis import strategies as st
 from s2ijax.config.data import Events
 from s2ijax.config.schema import update
 from s2ijax.datasets.labelling import Meaning, draw_clear, meaning, select_events
+from s2ijax.datasets.marked.truth import marked_as
 from s2ijax.errors import InputError
 from s2ijax.io.annotations import Marks
 
+DOUBTS = [
+    *("doubtful spike", "unlikely spike", "Suspicious sharp wave", "spike-like", "r/o spike"),
+    *("not sure if spike", "spike vs. POSTS", "poss. sharp", "potential IED", "spike (borderline)"),
+]
+VARIANTS = [
+    *("positive occipital sharp transients", "14 and 6 positive spikes", "14&6Hz spikes"),
+    *("14- and 6-Hz positive spikes", "sharp alpha", "sharp K-complex", "phantom spike-wave"),
+    *("BETS spike", "sharp wave (normal variant)", "lambda sharp waves", "physiological sharps"),
+]
 LABELS = {
     Meaning.DISCHARGE: [
         *("IED", "Rt spike", "lt sharp", "SPIKE_L", "spike1", "LeftSpike", "polyspikes", "IEDs"),
@@ -20,6 +30,9 @@ LABELS = {
         *("spike, not seen on scalp", "IED without scalp correlate", "not scalp-visible spike"),
         *("scalp-negative spike", "spike (scalp visible: no)", "non-dominant temporal spike"),
         *("spike at electrode T3", "spike detected", "sharp wave with eye closure"),
+        *("spike 146", "spike 14/6/2021", "spike (prob 0.9)", "spsw", "GPED", "spike potential"),
+        *("spike during a spindle", "sharp wave after K-complex", "4-6 Hz polyspike"),
+        *("spike, not POSTS", "sleep spikes"),
     ],
     Meaning.NON_DISCHARGE: [
         *("non-IED", "nonIED", "NON_IED", "nonied", "no spike", "No clear spikes", "not a spike"),
@@ -27,12 +40,15 @@ LABELS = {
         *("sharp transient, not epileptiform", "noIED"),
         *("no visible spike", "spikes not seen", "non-specific sharp", "non-spike wave"),
         *("no non-visible spikes", "non-epileptic sharp wave"),
+        *("bckg", "eyem", "no suspicious spikes"),
     ],
     Meaning.IGNORED: [
         *("spike?", "possible sharp", "vertex sharp wave", "spike artefact", "Seizure"),
         *("ECG spike", "spike on EKG", "electrode pop spike", "muscle spikes", "spike (EMG)"),
         *("Spike Detection Started", "Stop spike detector", "Spike analysis: disabled"),
         *("Discharge from EMU", "discharge home", "sharp pain", "fever spike", "spike count 12"),
+        *DOUBTS,
+        *VARIANTS,
     ],
     Meaning.BAD: ["BAD_spike", "bad segment"],
     Meaning.UNMATCHED: ["eyes closed", "applied gel", "died down", "", "1", "no response"],
@@ -49,6 +65,11 @@ def select(rows, spans=((0, 20000),), ieeg=None, **settings):
 @pytest.mark.parametrize("expected", LABELS)
 def test_default_patterns(expected):
     assert [text for text in LABELS[expected] if meaning(text, Events()) != expected] == []
+
+
+def test_in_scoring_a_variant_is_no_discharge_and_a_doubt_stays_one():
+    assert {marked_as(text, Events()) for text in VARIANTS} == {Meaning.NON_DISCHARGE}
+    assert {marked_as(text, Events()) for text in DOUBTS} == {Meaning.IGNORED}
 
 
 def test_own_patterns():

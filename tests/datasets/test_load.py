@@ -70,7 +70,7 @@ def test_incomplete_bids_folders_are_never_passed_over_in_silence(tmp_path):
     assert "sub-02: left out" in cohort.notes[0]
     ieeg.unlink()
     ieeg.symlink_to("not-downloaded")
-    assert f"{ieeg.name}: left out, as it links" in inspect(tmp_path).text
+    assert f"Left out: {ieeg.name} is a link" in inspect(tmp_path).text
 
 
 def test_a_run_without_events_does_not_borrow_anothers(tmp_path):
@@ -236,3 +236,30 @@ def test_ds004752_sidecars_with_generated_signals(outside_data, tmp_path):
         assert scalp.spans == ieeg.spans == ((0, 1600), (1600, 3200))
         assert (len(scalp.read(0, 9)), len(ieeg.read(0, 9))) == sizes
         assert not scalp.notes and not ieeg.notes
+
+
+def test_inspecting_scalp_recordings_says_what_detect_reads(tmp_path):
+    names = [*SCALP_CHANNELS[:19], "F9", "ECG"]
+    values = np.vstack(signals())[:21]
+    path = write_edf(tmp_path / "in/a.edf", values, names, marks=[*MARKS, (2, "sharp alpha")])
+    write_edf(tmp_path / "in/deep/b.edf", values, names)
+    rows = ("subject", "scalp"), ("p", "in/a.edf"), ("q", "in/deep/b.edf")
+    table = write_table(tmp_path / "cohort.csv", *rows)
+    bids = write_edf(tmp_path / "bids/sub-1/eeg/sub-1_task-a_eeg.edf", values, names).parents[2]
+    for given, parts in {
+        path: ["uV      further electrode", "uV      ECG"],
+        tmp_path / "in": ["2 recording(s)", "deep/b.edf"],
+        table: ["p/a: 3 discharge(s)", "'non-IED' ×2, 'sharp alpha' ×1", "q/b: no marks"],
+        bids: ["sub-1/sub-1_task-a: no marks"],
+    }.items():
+        report = inspect(given)
+        assert report.ok and "A2" not in report.text
+        assert all(part in report.text for part in ("19 of 19 channels", *parts)), report.text
+
+
+def test_a_cohort_with_some_contacts_can_be_inspected_for_its_scalp_alone(tmp_path):
+    write_edf(tmp_path / "a.edf", np.vstack(signals()), SCALP_CHANNELS + CONTACTS, marks=MARKS)
+    write_edf(tmp_path / "b.edf", signals(person=1)[0], marks=MARKS)
+    table = write_table(tmp_path / "c.csv", ("subject", "scalp"), ("p", "a.edf"), ("q", "b.edf"))
+    assert "none of the contacts" in inspect(table).problems[0]
+    assert inspect(table, paired=False).ok

@@ -109,7 +109,7 @@ RECORDINGS = {
 
 @pytest.mark.parametrize("name", RECORDINGS)
 def test_real_exports(outside_data, name):
-    report, (ok, told) = inspect(outside_data / "recordings" / name), RECORDINGS[name]
+    report, (ok, told) = inspect(outside_data / "recordings" / name, paired=True), RECORDINGS[name]
     assert report.ok == ok
     assert told in report.text
 

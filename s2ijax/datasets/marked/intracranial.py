@@ -5,7 +5,7 @@ import dataclasses
 from s2ijax.config.data import CONTACTS, Data
 from s2ijax.datasets.alignment import open_pair
 from s2ijax.datasets.manifest import contact_table
-from s2ijax.datasets.marked.recordings import MarkedRecording, without_temple
+from s2ijax.datasets.marked.recordings import MarkedRecording
 from s2ijax.errors import InputError
 from s2ijax.preprocessing.filtered_stream import Stream
 
@@ -24,7 +24,6 @@ def open_intracranial(recording: MarkedRecording, data: Data) -> Stream | None:
     session, data = recording.session, dataclasses.replace(data, contacts=CONTACTS)
     assigned = contact_table(data, [session.subject]).get(session.subject)
     listed = session.ieeg is not None and session.ieeg.recording != session.scalp.recording
-    session = dataclasses.replace(session, scalp=without_temple(session.scalp))
     try:
         return open_pair(session, data, assigned).ieeg
     except InputError:

@@ -9,18 +9,24 @@ import numpy as np
 
 from s2ijax.config.data import Data
 from s2ijax.datasets.alignment import Opened, open_pair, open_stored
-from s2ijax.datasets.labelling import Meaning
+from s2ijax.datasets.labelling import Meaning, label_counts, label_lines
+from s2ijax.datasets.listing import list_cohort
 from s2ijax.datasets.load import cohort_kind
-from s2ijax.datasets.manifest import Problems, Session, Stored
+from s2ijax.datasets.manifest import Problems, Session
+from s2ijax.datasets.marked.declarations import Listed, optional_columns, with_declarations
 from s2ijax.datasets.marked.digest import digest, is_among
-from s2ijax.datasets.marked.listing import Listed, list_recordings, optional_columns
 from s2ijax.datasets.marked.truth import Truth, each_once, marked_as
 from s2ijax.errors import InputError
 from s2ijax.intervals import Stretches, in_order, inside
-from s2ijax.io import temple
 from s2ijax.io.annotations import Marks
 from s2ijax.preprocessing.filtered_stream import Stream
 from s2ijax.preprocessing.montage import scalp_stream, warn
+
+TAKEN_FOR = {
+    Meaning.DISCHARGE: "Taken for discharges",
+    Meaning.NON_DISCHARGE: "Taken for no discharge",
+    Meaning.IGNORED: "Taken for doubtful, and not scored",
+}
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -37,6 +43,8 @@ class MarkedRecording:
     reviewed: bool
     """Whether its marks are a review page's export, and so only what a detector proposed."""
     digest: str
+    labels: Counter[tuple[Meaning, str]] = dataclasses.field(default_factory=Counter)
+    """How each label was read. They may name a person, so they are shown but never stored."""
 
     @property
     def person(self) -> str:
@@ -83,14 +91,14 @@ def read_marked(data: Data, same_mark: float) -> MarkedCohort:
         The recordings of which anything is known. One error holds every problem found.
     """
     root, problems, notes = Path(data.path).expanduser(), Problems(), list[str]()
-    listed = list_recordings(root, problems, notes)
+    listed = with_declarations(root, list_cohort(root, problems, notes, paired=False), problems)
     stems = Counter(entry.session.name for entry in listed)
     recordings, left_out = list[MarkedRecording](), []
     for entry in listed:
         session, remarks = entry.session, list[str]()
         name = session.name if stems[session.name] == 1 else f"{session.subject}/{session.name}"
         with problems.collected():
-            recording = _read(entry, name, data, same_mark, remarks)
+            recording, _ = read_recording(entry, name, data, same_mark, remarks)
             if recording.holds is None and not len(recording.truth.rejected):
                 left_out.append(recording)
                 remarks.append(
@@ -102,8 +110,8 @@ def read_marked(data: Data, same_mark: float) -> MarkedCohort:
                 recordings.append(recording)
         notes += [f"{name}: {remark}" for remark in remarks]
     problems.raise_any()
-    notes = [note.replace(f"{root.absolute()}/", "").replace(f"{root}/", "") for note in notes]
-    warn(notes)
+    labels = sum((recording.labels for recording in recordings), Counter[tuple[Meaning, str]]())
+    warn([*notes, *label_lines(labels, TAKEN_FOR)])
     if not recordings:
         raise InputError(
             f"Nothing is known of any recording in {root}. Give each its marks under events, or "
@@ -117,15 +125,9 @@ def open_marked(session: Session, data: Data) -> Stream:
     return _opened(session, data)[1]
 
 
-def without_temple(stored: Stored) -> Stored:
-    """The same files, less a `.rec` file of marks, which the readers of tables do not know."""
-    from_temple = stored.events is not None and stored.events.suffix.lower() == temple.SUFFIX
-    return dataclasses.replace(stored, events=None) if from_temple else stored
-
-
 def _opened(session: Session, data: Data) -> tuple[Opened, Stream]:
     problems = Problems()
-    opened = open_stored(without_temple(session.scalp), data, problems)
+    opened = open_stored(session.scalp, data, problems)
     problems.raise_any()
     assert opened
     data = dataclasses.replace(data, unit=session.scalp.unit or data.unit)
@@ -140,33 +142,27 @@ def _copies(recording: MarkedRecording, earlier: list[MarkedRecording]) -> list[
     ][:1]
 
 
-def _read(
+def read_recording(
     entry: Listed, name: str, data: Data, same_mark: float, notes: list[str]
-) -> MarkedRecording:
+) -> tuple[MarkedRecording, Stream]:
+    """Read a listed recording's marks, and open its scalp. `notes` gains what was assumed."""
     session, events = entry.session, entry.session.scalp.events
-    from_temple = events != without_temple(session.scalp).events
     opened, stream = _opened(session, data)
     if not stream.spans:
         raise InputError(f"{opened.source.name} has no time that is not marked bad. Leave it out.")
-    spans, marks, reviewed = stream.spans, opened.marks, False
-
-    if events and from_temple:
-        marks = temple.read_rec(events)
-        is_discharge = np.array([text in temple.DISCHARGES for text in marks.text], bool)
-        said = np.where(is_discharge, Meaning.DISCHARGE, Meaning.NON_DISCHARGE)
-    else:
-        if events and marks.source == str(events):
-            reviewed = "review" in optional_columns(events, {"review": ()}).headings
-            if marks.text and not any(marks.text) and _holds_times_and_channels_alone(events):
-                notes.append("its marks have no labels, so each is taken for a discharge.")
-                marks = dataclasses.replace(marks, text=("IED",) * len(marks.text))
-        said = _meanings(marks, data)
-        if marks.source != str(events) and Meaning.DISCHARGE in said:
-            notes.append("its marks are the file's own annotations.")
-        if _marks_may_be_intracranial(entry, said):
-            pair = open_pair(session, data, as_recorded=True)
-            if Meaning.DISCHARGE in (paired := _meanings(pair.marks, data)):
-                spans, marks, said = pair.scalp.spans, pair.marks, paired
+    spans, marks, patient = stream.spans, opened.marks, opened.source.patient
+    unlabelled = marks.source == str(events) and marks.text and not any(marks.text)
+    if events and unlabelled and _holds_times_and_channels_alone(events):
+        notes.append("its marks have no labels, so each is taken for a discharge.")
+        marks = dataclasses.replace(marks, text=("IED",) * len(marks.text))
+    said = _meanings(marks, data)
+    if marks.source != str(events) and Meaning.DISCHARGE in said:
+        notes.append("its marks are the file's own annotations.")
+    if _marks_may_be_intracranial(entry, said):
+        pair = open_pair(session, data, as_recorded=True)
+        if Meaning.DISCHARGE in (paired := _meanings(pair.marks, data)):
+            spans, marks, said = pair.scalp.spans, pair.marks, paired
+            patient += f" {pair.ieeg.source.patient}"
     if unmatched := int(np.sum(said == Meaning.UNMATCHED)):
         # The labels are not quoted, as an annotation may name the patient.
         notes.append(
@@ -180,7 +176,7 @@ def _read(
     _check_declaration(entry, len(discharges), marks.source)
     holds = True if len(discharges) else entry.discharges
     # A review judges only what was proposed, and Temple's corpus marks only clear examples.
-    selective = reviewed or from_temple
+    selective, reviewed = bool(marks.made_by), marks.made_by == "review"
     if entry.complete is None:
         complete = holds is False or (len(discharges) > 0 and not selective)
     else:
@@ -198,7 +194,10 @@ def _read(
     doubtful = in_order(every[(said == Meaning.IGNORED) & (holds is not False)])
     truth = Truth(usable, discharges, rejected, doubtful, complete)
     side = entry.side if holds else None
-    return MarkedRecording(session, name, truth, holds, side, reviewed, digest(stream))
+    labels = label_counts(zip(said.tolist(), marks.text, strict=True), patient)
+    return MarkedRecording(
+        session, name, truth, holds, side, reviewed, digest(stream), labels
+    ), stream
 
 
 def _holds_times_and_channels_alone(path: Path) -> bool:

@@ -14,7 +14,7 @@ from jaxtyping import Float
 from s2ijax.config.data import Events
 from s2ijax.datasets.labelling import Meaning
 from s2ijax.datasets.manifest import Problems
-from s2ijax.datasets.marked.listing import optional_columns, side_of
+from s2ijax.datasets.marked.declarations import optional_columns, side_of
 from s2ijax.datasets.marked.recordings import MarkedCohort, MarkedRecording
 from s2ijax.datasets.marked.truth import LONGEST_DISCHARGE, marked_as, repeats
 from s2ijax.errors import InputError

@@ -50,12 +50,12 @@ class Truth:
 
 
 def marked_as(text: str, settings: Events) -> Meaning:
-    """What a label says. Unlike a trial's label, that of an artefact says there is no discharge."""
+    """What a label says. Unlike a trial's label, an artefact or a variant is no discharge."""
     said = meaning(text, settings)
-    if said == Meaning.IGNORED and _LOOK_ALIKE.search(text):
-        still_in_doubt = meaning(_LOOK_ALIKE.sub(" ", text), settings) == Meaning.IGNORED
-        return said if still_in_doubt else Meaning.NON_DISCHARGE
-    return said
+    if said != Meaning.IGNORED:
+        return said
+    otherwise = meaning(_LOOK_ALIKE.sub(" ", text), dataclasses.replace(settings, variant=""))
+    return said if otherwise == Meaning.IGNORED else Meaning.NON_DISCHARGE
 
 
 def repeats(marks: Stretches, same_mark: float) -> Int[np.ndarray, " marks"]:

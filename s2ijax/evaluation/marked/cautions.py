@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from s2ijax.datasets.marked.declarations import optional_columns
 from s2ijax.datasets.marked.digest import is_among
-from s2ijax.datasets.marked.listing import optional_columns
 from s2ijax.datasets.marked.recordings import MarkedCohort, MarkedRecording
 from s2ijax.datasets.marked.reported import Reported
 from s2ijax.detector.model import Detector

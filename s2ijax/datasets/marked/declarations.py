@@ -1,4 +1,4 @@
-"""A BIDS folder or a table -> its scalp recordings, and what it declares of each."""
+"""What a cohort declares of each recording: whether it holds discharges, and on which side."""
 
 import dataclasses
 import re
@@ -6,10 +6,8 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from s2ijax.datasets import bids
-from s2ijax.datasets.manifest import Problems, Session, table_sessions
+from s2ijax.datasets.manifest import Problems, Session
 from s2ijax.errors import InputError
-from s2ijax.io import tables
 from s2ijax.io.bids_sidecars import nearest
 from s2ijax.io.tables import InputTable, Row, read_table
 
@@ -43,40 +41,18 @@ class Listed:
     """Whether every discharge in it is marked."""
 
 
-def list_recordings(path: Path, problems: Problems, notes: list[str]) -> list[Listed]:
-    """List a cohort without opening any recording.
-
-    Args:
-        path: A BIDS folder, or a table with the columns subject and scalp.
-        problems: Gains what is wrong with single rows or files.
-        notes: Gains what the user should know.
-
-    Returns:
-        The recordings, in the cohort's order.
-    """
-    if not path.exists():
-        raise InputError(f"The cohort {path} does not exist. Check the path.")
-    if bids.is_bids(path):
-        sessions = _bids_sessions(path, problems, notes)
+def with_declarations(path: Path, sessions: Sequence[Session], problems: Problems) -> list[Listed]:
+    """The sessions of the BIDS folder or table at `path`, each with what that says of it."""
+    if path.is_dir():
         statements = [_bids_rows(path, session) for session in sessions]
-    elif path.is_file() and path.suffix.lower() in tables.SUFFIXES:
-        sessions = table_sessions(path, problems)
-        problems.raise_any()
+    else:
+        problems.raise_any()  # Rows and sessions are in step only if every row gave one.
         declaring = optional_columns(path, _COLUMNS).rows
         statements = [[row] for row in declaring] or [[] for _ in sessions]
-    else:
-        raise InputError(
-            f"{path} is not a cohort. Give a BIDS folder (which holds the sub-* folders), or a "
-            "table with the columns subject, scalp and events."
-        )
     listed = []
     for session, rows in zip(sessions, statements, strict=True):
         with problems.collected():
-            if session.precut:
-                raise InputError(f"{session.precut} holds cut trials. Give whole recordings.")
             listed.append(_listed(session, rows))
-    if not listed and not problems:
-        raise InputError(f"{path} holds no scalp recording. Check that the signal files are there.")
     return listed
 
 
@@ -126,18 +102,6 @@ def _answer(row: Row, key: str) -> bool | None:
             f"{row.where}: '{row[key]}' is under {key}. Write yes or no, or leave it empty."
         )
     return _ANSWERS.get(word)
-
-
-def _bids_sessions(root: Path, problems: Problems, notes: list[str]) -> list[Session]:
-    sessions = []
-    for session in bids.bids_sessions(root, problems, notes, scalp_alone=True):
-        file = Path(str(session.scalp.recording))
-        # An intracranial file is kept only if its channels.tsv lists scalp channels too.
-        if file.stem.endswith("_ieeg") and not nearest(file, "channels.tsv"):
-            notes.append(f"{file}: left out, as no scalp recording matches it.")
-        else:
-            sessions.append(session)
-    return sessions
 
 
 def _bids_rows(root: Path, session: Session) -> list[Row]:

@@ -28,6 +28,7 @@ For research: it is not a medical device.
 Scan recordings (without MODEL, the shipped model is used):
   s2ijax detect [MODEL] RECORDING_OR_FOLDER... --out=DIR [--threshold=P]
                                              find discharges in scalp recordings
+  s2ijax review DIR [--port=N] [--nobrowser] read the scans in DIR, and accept or reject events
   s2ijax evaluate [MODEL] COHORT --out=DIR [--events=TABLE_OR_FOLDER] [--threshold=P]
                                              score a model on recordings with marked discharges
   s2ijax example FILE.edf                    write a simulated recording to try detect on
@@ -69,6 +70,10 @@ def _define_flags() -> flags.FlagValues:
     flags.DEFINE_float(
         "threshold", None, "The least probability of an event.", 0, 1, flag_values=values
     )
+    flags.DEFINE_integer(
+        "port", 0, "The viewer's port. 0 takes a free one.", 0, 65535, flag_values=values
+    )
+    flags.DEFINE_bool("browser", True, "Open the viewer in a browser.", flag_values=values)
     flags.DEFINE_bool("help", False, "List the commands.", short_name="h", flag_values=values)
     flags.DEFINE_bool("helpshort", False, "The same as --help.", flag_values=values)
     flags.DEFINE_bool("helpfull", False, "List every flag and setting too.", flag_values=values)
@@ -163,6 +168,13 @@ def _detect(paths: list[str], options: flags.FlagValues, changes: Changes) -> in
     return detect_files(model, recordings, out, options.threshold, changes)
 
 
+def _review(paths: list[str], options: flags.FlagValues, changes: Changes) -> int:
+    from s2ijax.experiments.review import serve
+
+    serve(Path(paths[0]).expanduser(), options.port, options.browser)
+    return 0
+
+
 def _evaluate(paths: list[str], options: flags.FlagValues, changes: Changes) -> int:
     out, (model, cohorts) = _out(options), _split_model(paths)
     if len(cohorts) > 1:
@@ -215,6 +227,7 @@ _COMMANDS = {
     "config": _Command(_config, 0, 1, ("config", "config.KEY")),
     "inspect": _Command(_inspect, 1, 1, ("config", "config.KEY")),
     "detect": _Command(_detect, 1, math.inf, ("out", "threshold", "config.KEY")),
+    "review": _Command(_review, 1, 1, ("port", "browser")),
     "evaluate": _Command(_evaluate, 1, 2, ("out", "events", "threshold", "config.KEY")),
     "example": _Command(_example, 1, 1, ()),
     "rank": _Command(_rank, 2, math.inf, ("out", "config.KEY")),

@@ -3,6 +3,7 @@
 import contextlib
 import logging
 import os
+import re
 import tempfile
 import urllib.parse
 from collections.abc import Sequence
@@ -21,10 +22,15 @@ SUMMARY, PAGE = "summary.json", "review.html"
 TABLE, INDEX = FILES = ("summary.tsv", "index.html")
 _COLUMNS = (
     *("recording", "probability", "side", "status", "foci", "electrode", "depth", "events"),
-    *("per_hour", "minutes", "set_aside_minutes", "trained_on", "model", "page"),
+    *("per_hour", "minutes", "set_aside_minutes", "trained_on", "model", "page", "check"),
 )
-_SIGNS = {TABLE: ("\t".join(_COLUMNS) + "\n").encode(), INDEX: b'name="s2ijax" content="index"'}
+_SIGNS = {
+    TABLE: re.compile("\t".join(_COLUMNS[:-1]).encode() + rb"(\tcheck)?\n"),
+    INDEX: re.compile(b'name="s2ijax" content="index"'),
+}
 """What the start of each file holds if it is ours, and so may be written again."""
+_ALARMS = {"cannot be EEG": "unit", "times the size": "unit", "upside down": "polarity"}
+"""Words of the reader's notes, by which the scans of every release show a wrong unit or sign."""
 
 
 def write_index(out: Path, expected: Sequence[Sequence[str]]) -> bool:
@@ -45,14 +51,14 @@ def write_index(out: Path, expected: Sequence[Sequence[str]]) -> bool:
         folders |= {(out / row["recording"]).parent for row in read_tsv(out / TABLE)}
     ours = {name for name in FILES if _may_write(out / name)}
     written: list[str] = []
-    while (names := _scanned(out, folders)) != written:
-        rows = [row for name in names if (row := _row(out, name))]
+    while (names := scanned(out, folders)) != written:
+        rows = rows_of(out, names)
         if not rows:
             return False
         known = {row["recording"] for row in rows}
         missing = [spellings[0] for spellings in expected if known.isdisjoint(spellings)]
         try:
-            contents = {TABLE: _table(rows), INDEX: _page(rows, missing).encode()}
+            contents = {TABLE: _table(rows), INDEX: index_page(rows, missing).encode()}
             for name in ours:
                 _refresh(out / name, contents[name])
         except OSError as error:
@@ -71,7 +77,7 @@ def _refresh(path: Path, content: bytes) -> None:
 
 def _may_write(path: Path) -> bool:
     with contextlib.suppress(OSError), path.open("rb") as file:
-        if _SIGNS[path.name] in file.read(8192):
+        if _SIGNS[path.name].search(file.read(8192)):
             return True
     if os.path.lexists(path):
         logger.warning(
@@ -82,12 +88,21 @@ def _may_write(path: Path) -> bool:
     return not os.path.lexists(path)
 
 
-def _scanned(out: Path, folders: set[Path]) -> list[str]:
+def scanned(out: Path, folders: set[Path]) -> list[str]:
     """The names of the recordings that have a summary in some folders. Scratch files have none."""
     inside = (folder for folder in folders if folder.is_relative_to(out))
     files = (file for folder in inside for file in folder.glob(f"*_{SUMMARY}"))
     kept = (file for file in files if not file.name.startswith(".partial-"))
     return sorted(file.relative_to(out).as_posix().removesuffix(f"_{SUMMARY}") for file in kept)
+
+
+def rows_of(out: Path, names: Sequence[str]) -> list[dict[str, Any]]:
+    return [row for name in names if (row := _row(out, name))]
+
+
+def alarms(notes: Sequence[str]) -> dict[str, str]:
+    """The notes on reading a recording that put its whole scan in doubt, by what to check."""
+    return {what: note for note in notes for sign, what in _ALARMS.items() if sign in note}
 
 
 def _row(out: Path, name: str) -> dict[str, Any] | None:
@@ -107,6 +122,7 @@ def _row(out: Path, name: str) -> dict[str, Any] | None:
             "trained_on": about["model"]["trained_on"],
             "model": about["model"]["fingerprint"],
             "page": f"{name}_{PAGE}",
+            "check": " and ".join(alarms(about["notes"])) or None,
         }
     except (InputError, KeyError, TypeError, ValueError):
         return None
@@ -119,14 +135,18 @@ def _table(rows: list[dict[str, Any]]) -> bytes:
         return path.read_bytes()
 
 
-def _page(rows: list[dict[str, Any]], missing: list[str]) -> str:
+def index_page(
+    rows: list[dict[str, Any]], missing: list[str], served: dict[str, Any] | None = None
+) -> str:
+    """The viewer gives `served`: its `token` and `nonce`, the `reader` and their `findings`."""
     kinds = sorted({row["trained_on"] for row in rows})
     negative = [row for row in rows if row["probability"] <= CONVINCING]
     return TEMPLATES.get_template("index.html").render(
         rows=sorted(rows, key=lambda row: -row["probability"]),
         positive=len(rows) - len(negative),
-        unjudged=sum(row["status"] != "judged" for row in negative),
+        unjudged=sum(row["status"] != "judged" or bool(row["check"]) for row in negative),
         missing=missing,
+        served=served,
         cautions={kind: CAUTIONS.get(kind, "") for kind in kinds},
         several_models=len({row["model"] for row in rows}) > 1,
         convincing=CONVINCING,

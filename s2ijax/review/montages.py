@@ -53,6 +53,12 @@ def montages(ch_names: Sequence[str], labels: Sequence[str]) -> dict[str, list[l
     def bipolar(chains: Sequence[str]) -> list[list[Any]]:
         return [[trace(*pair) for pair in itertools.pairwise(present(chain))] for chain in chains]
 
+    ears = [row for side in ("a1 m1", "a2 m2") for row in present(side)[:1]]
+
+    def ear(row: int) -> int:
+        """The ear on an electrode's own side, if there is one. The midline takes the right."""
+        return ears[0] if scalp_side(ch_names[row]) == "left" else ears[-1]
+
     usual = [present(chain) for chain in _AVERAGE]
     others = [row for row in range(len(ch_names)) if not any(row in chain for chain in usual)]
     others.sort(key=lambda row: scalp_side(ch_names[row]))
@@ -60,6 +66,15 @@ def montages(ch_names: Sequence[str], labels: Sequence[str]) -> dict[str, list[l
         "Longitudinal": bipolar(_LONGITUDINAL),
         "Transverse": bipolar(_TRANSVERSE),
         "Average": [[trace(row) for row in chain] for chain in (*usual, others)],
+        "Ears": [
+            [
+                trace(row, ear(row)) | {"side": scalp_side(ch_names[row])}
+                for row in chain
+                if row not in ears
+            ]
+            for chain in usual
+            if ears
+        ],
     }
     return {name: [*filter(None, chains)] for name, chains in layouts.items() if any(chains)}
 

@@ -1,7 +1,8 @@
-"""The page on which a recording's detections are accepted or rejected. It needs no server."""
+"""The page on which detections are accepted or rejected: one file, or what the viewer serves."""
 
 import json
 import math
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -9,26 +10,31 @@ import numpy as np
 from jaxtyping import Int
 
 from s2ijax.datasets.cohort import Signal
-from s2ijax.detector.findings import Findings
-from s2ijax.files import plain
-from s2ijax.intervals import gaps
+from s2ijax.detector.findings import Candidates, Findings
+from s2ijax.files import FORMAT, plain
+from s2ijax.intervals import Stretches, gaps, without
 from s2ijax.io.edf_writer import estimate_labels
 from s2ijax.preprocessing.mirror import SIDES, contact_sides
 from s2ijax.report.findings.events_tsv import Detections
-from s2ijax.report.findings.summary import CAUTIONS, CONVINCING, headline, lasting, rounded
+from s2ijax.report.findings.summary import CAUTIONS, CONVINCING, lasting, rounded
 from s2ijax.review import traces
 from s2ijax.review.html import TEMPLATES
+from s2ijax.review.index import alarms
 from s2ijax.review.montages import head_map, montages
 from s2ijax.review.traces import Track
+from s2ijax.simulation.head import template_head
 
 _SPARE = 100
 """The page holds as many candidates under the threshold as events above it, and at least this."""
 _EXAMPLES = 20
 """This many of each focus's likeliest events get their traces before any other event does."""
 _SPREAD_SFREQ = 40.0
-_RATE_BINS, _LEAST_BIN_SECONDS = 24, 30.0
-_MARKUP_BYTES = 100_000
+_MARKUP_BYTES = 120_000
 """More than the page takes without its data."""
+_NUMBERS, _WORDS = ("onset", "probability", "focus"), ("side", "electrode", "depth")
+
+Listed = dict[str, np.ndarray]
+"""The columns of the candidates that a page lists, the likeliest first."""
 
 
 def review_page(
@@ -46,44 +52,121 @@ def review_page(
     """
     findings, detector = found.findings, found.detector
     candidates = findings.candidates
-    lowest = min(found.threshold, detector.calibration.threshold)
-    events = int(np.sum(candidates.probability >= lowest))
-    ranked = np.lexsort((-candidates.score, -candidates.probability))[
-        : events + max(events, _SPARE)
-    ]
+    ranked = ranking(candidates, min(found.threshold, detector.calibration.threshold))
     tracks = _tracks(found, estimate)
     data: dict[str, Any] = {
+        "format": FORMAT,
         "name": name,
-        # Decisions are stored in the browser under this key, which no threshold changes.
+        # Decisions are kept under this key, which no name, model or threshold changes.
         "key": digest,
         "kind": detector.kind,
         "threshold": found.threshold,
+        "calibration": detector.calibration.origin(),
         "complete": len(ranked) == len(candidates),
-        "candidates": _columns(findings, ranked),
-        "foci": about["foci"],
-        "rates": _rates(findings, detector.calibration.threshold),
+        "candidates": packed_columns(columns(candidates, ranked)),
         "tracks": {kind: track.layout() for kind, track in tracks.items()},
         **_time_line(findings),
-        **_layout(found),
+        **_layout(found, "ecg" in tracks),
     }
-    room = 1e6 * detector.settings.detect.review_megabytes - _MARKUP_BYTES - len(_json(data))
+    room = 1e6 * detector.settings.detect.review_megabytes - _MARKUP_BYTES
+    room -= len(_json(_with_summary(data, about)))
     cells = int(room / sum(track.cell_characters for track in tracks.values()))
     runs = traces.runs_of(_held(found, ranked, cells))
     data |= {"cell": traces.CELL_SECONDS, "page": traces.PAGE_SECONDS, "runs": runs.tolist()}
-    page = TEMPLATES.get_template("review.html").stream(
+    packed = {kind: track.packed(runs) for kind, track in tracks.items()}
+    with path.open("w", encoding="utf-8", newline="\n") as file:
+        file.writelines(rendered(data, about, packed))
+
+
+def rendered(
+    data: dict[str, Any],
+    about: dict[str, Any],
+    packed: dict[str, str],
+    nonce: str = "",
+    problems: Sequence[str] = (),
+) -> Iterator[str]:
+    """The text of a page.
+
+    Args:
+        data: The candidates, the time line and the layout. The viewer adds `served`.
+        about: The scan's summary.
+        packed: The signals that the page itself holds.
+        nonce: What the viewer's policy asks of a script.
+        problems: What the viewer could not read.
+
+    Returns:
+        Its parts, in order.
+    """
+    return TEMPLATES.get_template("review.html").generate(
         data=data,
-        data_text=_json(data),
-        packed={kind: track.packed(runs) for kind, track in tracks.items()},
+        data_text=_json(_with_summary(data, about)),
+        packed=packed,
         about=about,
-        headline=headline(findings.verdict),
+        headline=about["finding"].partition(" This is")[0],
+        alarms=alarms(about["notes"]),
+        problems=problems,
         convincing=CONVINCING,
         rounded=rounded,
         lasting=lasting,
-        detector=detector,
-        caution=CAUTIONS[detector.kind],
-        band=findings.stream.band,
+        caution=CAUTIONS[data["kind"]],
+        nonce=nonce,
     )
-    page.dump(str(path), "utf-8")
+
+
+def _with_summary(data: dict[str, Any], about: dict[str, Any]) -> dict[str, Any]:
+    """Earlier releases' summaries have no sleep, no source and nothing dismissed."""
+    placed = "served" in data or any(focus.get("position") for focus in about["foci"])
+    return data | {
+        "convincing": CONVINCING,
+        "foci": with_maps(about["foci"]),
+        "dismissed": about.get("dismissed", []),
+        "sleep": about.get("sleep"),
+        "judged": judged_time(data).tolist(),
+        "cortex": np.rint(template_head().cortex).astype(int).tolist() if placed else [],
+    }
+
+
+def with_maps(foci: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Give each focus the voltage map at its peak, from whichever electrodes its average has."""
+
+    def peak_map(average: dict[str, Any]) -> dict[str, Any] | None:
+        if not (head := head_map([*average["channels"]])):
+            return None
+        values = np.array([*average["channels"].values()])[head["channels"], average["peak"]]
+        weights = (head["solve"] @ values).tolist()
+        return {"places": head["places"], "weights": weights, "limit": np.abs(values).max()}
+
+    return [f | {"map": peak_map(f["average"])} if "average" in f else f for f in foci]
+
+
+def judged_time(data: dict[str, Any]) -> Stretches:
+    """The time in which the scan could have detected a discharge."""
+    noisy = [(start, stop) for start, stop, channel in data["setAside"] if not channel]
+    return without(np.array([[0.0, data["duration"]]]), [*data["gaps"], *noisy])
+
+
+def ranking(candidates: Candidates, threshold: float) -> Int[np.ndarray, " listed"]:
+    """The events, and then the candidates under the threshold that are worth listing."""
+    events = int(np.sum(candidates.probability >= threshold))
+    return np.lexsort((-candidates.score, -candidates.probability))[: events + max(events, _SPARE)]
+
+
+def columns(candidates: Candidates, rows: Int[np.ndarray, " listed"]) -> Listed:
+    return {name: getattr(candidates, name)[rows] for name in (*_NUMBERS, *_WORDS)}
+
+
+def packed_columns(listed: Listed) -> dict[str, Any]:
+    """Words are stored once, since a day may have 200,000 candidates."""
+    packed: dict[str, Any] = {name: listed[name].tolist() for name in _NUMBERS}
+    for name in _WORDS:
+        words, index = np.unique(listed[name], return_inverse=True)
+        packed[name] = {"words": words.tolist(), "index": index.tolist()}
+    return packed
+
+
+def unpacked_columns(packed: dict[str, Any]) -> Listed:
+    numbers = {name: np.array(packed[name], int if name == "focus" else float) for name in _NUMBERS}
+    return numbers | {n: np.array(packed[n]["words"], str)[packed[n]["index"]] for n in _WORDS}
 
 
 def _json(data: dict[str, Any]) -> str:
@@ -120,28 +203,12 @@ def _held(found: Detections, ranked: Int[np.ndarray, " listed"], room: int) -> n
     return traces.held_cells(candidates.onset[wanted], duration, room)
 
 
-def _columns(findings: Findings, ranked: Int[np.ndarray, " listed"]) -> dict[str, Any]:
-    """The listed candidates. Words are stored once, since a day may have 200,000 of them."""
-    candidates = findings.candidates
-    columns: dict[str, Any] = {
-        "onset": candidates.onset[ranked].tolist(),
-        "probability": candidates.probability[ranked].tolist(),
-        "amplitude": np.rint(candidates.amplitude[ranked]).astype(int).tolist(),
-        "focus": candidates.focus[ranked].tolist(),
-    }
-    for name in ("side", "electrode", "depth"):
-        words, index = np.unique(getattr(candidates, name)[ranked], return_inverse=True)
-        columns[name] = {"words": words.tolist(), "index": index.tolist()}
-    return columns
-
-
 def _time_line(findings: Findings) -> dict[str, Any]:
     stream, signal, start = findings.stream, findings.signal, findings.stream.meas_date
     lost = gaps(signal.spans, int(stream.duration * signal.sfreq))
     midnight = start and start.replace(hour=0, minute=0, second=0, microsecond=0)
     return {
         "duration": stream.duration,
-        "minutes": findings.judged_minutes,
         "clock": (start - midnight).total_seconds() if start and midnight else None,
         "pauses": plain(stream.source.pauses),
         "gaps": (np.array(lost) / signal.sfreq).round(4).tolist(),
@@ -152,8 +219,9 @@ def _time_line(findings: Findings) -> dict[str, Any]:
     }
 
 
-def _layout(found: Detections) -> dict[str, Any]:
+def _layout(found: Detections, has_ecg: bool) -> dict[str, Any]:
     stream, slots = found.findings.stream, found.detector.settings.data.contacts
+    shown = {*stream.picks, traces.ecg_channel(stream.source) if has_ecg else None}
     labels = [
         name if origin else f"{name}*"
         for name, origin in zip(stream.ch_names, stream.origins, strict=True)
@@ -165,33 +233,12 @@ def _layout(found: Detections) -> dict[str, Any]:
     ]
     return {
         "channels": stream.ch_names,
+        "band": stream.band,
+        "omitted": {
+            "channels": [c.name for i, c in enumerate(stream.source.channels) if i not in shown],
+            "annotations": len(stream.source.marks.text),
+        },
         "montages": montages(stream.ch_names, labels),
         "head": head_map(stream.ch_names),
         "contacts": sorted(contacts, key=lambda contact: str(contact["side"])),
     }
-
-
-def _rates(findings: Findings, threshold: float) -> list[list[float | None]]:
-    """Each focus's events an hour, in equal parts of the recording. None: too little was judged."""
-    duration, candidates = findings.stream.duration, findings.candidates
-    count = int(np.clip(duration / _LEAST_BIN_SECONDS, 1, _RATE_BINS))
-    edges = np.linspace(0, duration, count + 1)
-
-    def seconds_in_bins(stretches: Any) -> np.ndarray:
-        starts, stops = np.reshape(stretches, (-1, 2)).T[:, :, None]
-        return (np.minimum(stops, edges[1:]) - np.maximum(starts, edges[:-1])).clip(0).sum(axis=0)
-
-    noisy = [(s.onset, s.onset + s.duration) for s in findings.set_aside if not s.channel]
-    judged = seconds_in_bins(np.array(findings.signal.spans) / findings.signal.sfreq)
-    judged -= seconds_in_bins(noisy)
-    rates = []
-    for focus in findings.verdict.foci:
-        members = (candidates.focus == focus.number) & (candidates.probability >= threshold)
-        counts, _ = np.histogram(candidates.onset[members], edges)
-        rates.append(
-            [
-                round(3600 * events / seconds, 1) if seconds > edges[1] / 4 else None
-                for events, seconds in zip(counts.tolist(), judged.tolist(), strict=True)
-            ]
-        )
-    return rates

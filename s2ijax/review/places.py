@@ -34,5 +34,10 @@ def recall(digest: str) -> Path | None:
     return None
 
 
+def folder() -> Path:
+    """The user's own state folder."""
+    return platformdirs.user_state_path("s2ijax", appauthor=False)
+
+
 def _file(digest: str) -> Path:
-    return platformdirs.user_state_path("s2ijax", appauthor=False) / "places" / f"{digest}.json"
+    return folder() / "places" / f"{digest}.json"

@@ -193,7 +193,7 @@ def staged_hypnogram(recording: Path, data: Data) -> Hypnogram:
         )
     name = "-".join(scalp.ch_names[row] for row in pair)
     mix = scalp.mix[pair[:1]] - scalp.mix[pair[1:]]
-    plain = {"sfreq": _YASA_SFREQ, "band": None, "average": False, "mends": False}
+    plain: dict[str, Any] = {"sfreq": _YASA_SFREQ, "band": None, "average": False, "mends": False}
     track = Track.of_signal(1, dataclasses.replace(scalp, mix=mix, ch_names=(name,), **plain))
     epochs, size = np.arange(int(scalp.duration / EPOCH_SECONDS)), EPOCH_SECONDS * _YASA_SFREQ
     text: list[str] = []

@@ -8,7 +8,6 @@ import base64
 import bisect
 import dataclasses
 import math
-import re
 from collections.abc import Callable
 from typing import Any, Self
 
@@ -24,7 +23,6 @@ PAGE_SECONDS = 10.0
 _BRIEF_SECONDS = 1.0
 """What it shows instead, once room is short."""
 _CELLS_AT_ONCE = 240
-_ECG = re.compile(r"(?<![a-z])e[ck]g", re.IGNORECASE)
 _ECG_SFREQ = 125.0
 
 Read = Callable[[int, int], Float[np.ndarray, "channels time"]]
@@ -137,13 +135,17 @@ def _quantised(cells: Float[np.ndarray, "cells channels time"]) -> bytes:
     return np.concatenate([exponent.astype(np.uint8), steps.view(np.uint8)], axis=2).tobytes()
 
 
+def ecg_channel(source: Source) -> int | None:
+    """The first channel that is an ECG, and too fast to be a heart rate."""
+    fit = (i for i, c in enumerate(source.channels) if c.is_ecg and not c.bad and c.sfreq >= 50)
+    return next(fit, None)
+
+
 def ecg_track(source: Source) -> Track | None:
-    """The first channel that is named as an ECG, less its drift and in arbitrary units."""
-    picks = [i for i, c in enumerate(source.channels) if _ECG.search(c.name) and not c.bad]
-    picks = [pick for pick in picks if source.channels[pick].sfreq >= 50]  # not a heart rate
-    if not picks:
+    """The ECG, less its drift and in arbitrary units."""
+    if (pick := ecg_channel(source)) is None:
         return None
-    stored = Track.of_source(source, picks[:1]).slowed(_ECG_SFREQ)
+    stored = Track.of_source(source, [pick]).slowed(_ECG_SFREQ)
     reach = round(stored.sfreq / 2)
 
     def without_drift(start: int, stop: int) -> np.ndarray:

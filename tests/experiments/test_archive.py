@@ -198,15 +198,15 @@ def test_the_index_is_whole_even_if_a_task_finishes_while_another_writes_it(tmp_
     for number in (1, 2, 3):
         record(archive / f"p{number}/eeg.edf", float(number))
     task = functools.partial(scan, out, archive, execution__processes=2)
-    page = index._page
+    page = index.index_page
 
     def interrupted(rows, missing):
         assert missing == ["p2/eeg"]
-        monkeypatch.setattr(index, "_page", page)
+        monkeypatch.setattr(index, "index_page", page)
         assert task(execution__process_id=1) == 0
         return page(rows, missing)
 
-    monkeypatch.setattr(index, "_page", interrupted)
+    monkeypatch.setattr(index, "index_page", interrupted)
     assert task(execution__process_id=0) == 0
     assert scanned(out) == {"p1/eeg": 1, "p2/eeg": 2, "p3/eeg": 3}
     assert "p2/eeg_review.html" in (out / "index.html").read_text()

@@ -1,65 +1,39 @@
 """The review page and the index, in a real browser."""
 
+import dataclasses
 import datetime
 import re
-import shutil
 
 import clinic
 import numpy as np
 import pytest
 import spiking
+from browsing import export, press, settled
 
 from s2ijax.config.data import SCALP_CHANNELS, Data, Events
 from s2ijax.datasets.labelling import select_events
-from s2ijax.detector.findings import SetAside
+from s2ijax.detector.findings import Dismissed, Intracranial, SetAside, SourceFit
+from s2ijax.detector.scan import Scan
 from s2ijax.experiments.detect import detect_files
 from s2ijax.files import read_tsv
 from s2ijax.io.annotations import read_marks
 from s2ijax.io.clock import Pause
 from s2ijax.io.edf import read_edf
 from s2ijax.preprocessing.montage import open_scalp
+from s2ijax.review.index import alarms
 
 NAME = "<img src=x onerror=alert(1)>&'#%41"
 RANKED = list(spiking.SPIKES)[::-1]
 
 
-@pytest.fixture(scope="module")
-def browser():
-    if not (chromium := shutil.which("chromium")):
-        pytest.skip("chromium is not on PATH")
-    with pytest.importorskip("playwright.sync_api").sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=chromium)
-
-
 @pytest.fixture
-def visit(browser, tmp_path):
-    context, faults = browser.new_context(viewport={"width": 1366, "height": 700}), []
-
+def visit(tab, tmp_path):
     def open_page(path=None, threshold=None, changes=None, file=f"{NAME}_review.html"):
         path = path or clinic.write_edf(tmp_path / f"{NAME}.edf", spiking.scalp())
         assert detect_files(spiking.detector(), [path], tmp_path, threshold, changes or {}) == 0
-        page = context.new_page()
-        page.on("pageerror", lambda error: faults.append(error))
-        page.on("dialog", lambda dialog: faults.append(dialog.dismiss()))
-        page.on("request", lambda sent: sent.url.startswith("http") and faults.append(sent.url))
-        page.goto((tmp_path / file).as_uri())
-        return page
+        return tab((tmp_path / file).as_uri())
 
-    yield open_page
-    context.close()
-    assert not faults
-
-
-def press(page, *keys):
-    for key in keys:
-        page.keyboard.press(key)
-
-
-def export(page, path):
-    with page.expect_download() as download:
-        press(page, "e")
-    download.value.save_as(path)
-    return {float(row["onset"]): row["review"] for row in read_tsv(path)}
+    return open_page
 
 
 def track(page, kind, start, stop):
@@ -87,6 +61,7 @@ def test_decisions_by_keyboard_survive_a_reload_and_export_as_training_marks(vis
         page, *["ArrowRight"] * 3, "Shift+ArrowRight", "n", "n", *["Shift+ArrowLeft"] * 2, "n", "r"
     )
     page.reload()
+    settled(page)
     assert "2 accepted, 1 rejected, 2 unreviewed, 1 added" in page.inner_text("#count")
     wanted = ["accepted", "rejected", "unreviewed", "accepted", "unreviewed", "added"]
     assert export(page, tmp_path / "reviewed.tsv") == dict(zip([*RANKED, 7.1], wanted, strict=True))
@@ -104,7 +79,7 @@ def test_a_whole_focus_is_decided_but_for_the_events_that_were_judged_singly(vis
     press(page, "r")
     right.get_by_text("Accept all").click()
     left.get_by_text("Review", exact=True).click()
-    assert page.get_by_role("option").count() == 2
+    assert page.locator("#list .row").count() == 2
     press(page, "Shift+A", "Shift+R")
     assert right.locator(".tally").inner_text() == "2 accepted, 1 rejected"
     assert left.locator(".tally").inner_text() == "2 rejected"
@@ -113,12 +88,130 @@ def test_a_whole_focus_is_decided_but_for_the_events_that_were_judged_singly(vis
     assert export(page, tmp_path / "reviewed.tsv") == dict(zip(RANKED, wanted, strict=True))
 
 
+def test_rejecting_everything_changes_the_headline(visit):
+    page = visit()
+    assert not page.is_visible("#finding")
+    for button in page.get_by_text("Reject all").all():
+        button.click()
+    assert page.inner_text("#finding") == "No discharge was accepted, and 5 rejected."
+    assert page.inner_text("#verdict").startswith("The detector alone: Discharges are")
+
+
+def test_a_mark_on_a_hidden_candidate_is_one_event_when_that_is_listed_and_accepted(
+    visit, tmp_path
+):
+    page = visit(threshold=1)
+    press(page, "g", *"10:00:04.03", "Enter", "n")
+    page.locator("#threshold").fill("0.5")
+    press(page, *"kkkkk", *"aaaaa")
+    assert export(page, tmp_path / "a.tsv") == dict.fromkeys(RANKED[:4], "accepted") | {
+        4.03: "added"
+    }
+
+
+def test_an_export_loads_again_and_a_second_reader_starts_afresh(visit, tmp_path):
+    page, comment = visit(), '=1-1 "sharp" <b>'
+    press(page, "c", *comment, "Enter", "a", "r", "Shift+A")
+    exported = export(page, table := tmp_path / "first.tsv")
+    assert read_tsv(table)[-1]["comment"] == comment and "\t=1" not in table.read_text()
+    with page.expect_navigation():
+        page.fill("#reader-name", "Bo")
+        page.keyboard.press("Enter")
+    assert "0 accepted, 0 rejected" in settled(page).inner_text("#count")
+
+    text = table.read_text()
+    faults = {
+        "another recording": re.sub(r"\t\w{32}\n", "\tabc\n", text),
+        "no time in this recording": text.replace("21.305", "21,305"),
+        "Correct one of them": text.replace("non-IED", "IED"),
+        "not a review's export": text.replace("\t", ","),
+    }
+    for message, content in faults.items():
+        (tmp_path / "bad.tsv").write_text(content)
+        page.set_input_files("#table", tmp_path / "bad.tsv")
+        assert message in settled(page).inner_text("#problem")
+    assert "0 accepted, 0 rejected" in page.inner_text("#count")
+    table.write_text("\ufeff" + text.replace("\n", "\r\n"), newline="")
+    page.set_input_files("#table", table)
+    assert export(settled(page), tmp_path / "second.tsv") == exported
+    assert (tmp_path / "second.tsv").read_text() == text.replace("ly\tn/a", "ly\tBo").replace(
+        "focus\tn/a", "focus\tBo"
+    ).replace("unreviewed\tn/a\tn/a", "unreviewed\tn/a\tBo")
+
+
+def test_a_wrong_unit_is_at_the_top_of_the_page_and_in_the_index(visit, tmp_path):
+    names = [*SCALP_CHANNELS, "Photic"]
+    values = [*spiking.scalp() * 10, np.arange(6000)]
+    page = visit(clinic.write_edf(tmp_path / f"{NAME}.edf", values, names, unit="mV"))
+    assert page.locator("#alarms").bounding_box()["y"] < 20
+    assert re.search("Check the unit.*config.data.unit=uV", page.inner_text("#alarms"))
+    assert "other channels (Photic)" in page.inner_text("#omitted")
+    page.goto((tmp_path / "index.html").as_uri())
+    assert page.inner_text("td.alarm") == "check the unit"
+    assert read_tsv(tmp_path / "summary.tsv")[0]["check"] == "unit"
+
+
+def test_blinks_that_point_the_wrong_way_are_an_alarm(tmp_path):
+    values, times = spiking.scalp(), np.arange(6000) / 200
+    values[np.isin(SCALP_CHANNELS, ["Fp1", "Fp2"])] -= 200 * np.exp(-(((times % 2 - 1) / 0.1) ** 2))
+    assert [*alarms(open_scalp(clinic.write_edf(tmp_path / "a.edf", values), Data()).notes)] == [
+        "polarity"
+    ]
+
+
+def test_a_crowded_report_fills_two_sheets_with_sources_and_what_was_dismissed(visit, monkeypatch):
+    source = SourceFit((-52, -12, -18), "middle temporal", 18.0, *[(0, 0, 0)] * 3, 0.9)
+    wave = np.outer([1, 3], spiking.wave(np.arange(-100, 101) / 200))
+    inside = Intracranial(("L1", "L2"), wave, wave - 1, wave + 1)
+    run = Scan.run
+
+    def crowded(*arguments):
+        findings = run(*arguments)
+        foci = [
+            dataclasses.replace(
+                findings.verdict.foci[0], number=n, source=source, intracranial=inside
+            )
+            for n in range(1, 7)
+        ]
+        group = Dismissed("heart", f"It keeps time with {NAME}.", "A2", np.array([2.0, 3.0]))
+        return dataclasses.replace(
+            findings,
+            candidates=dataclasses.replace(
+                findings.candidates, focus=1 + np.arange(len(findings.candidates)) % 6
+            ),
+            verdict=dataclasses.replace(findings.verdict, foci=tuple(foci)),
+            dismissed=(group,) * 3,
+        )
+
+    monkeypatch.setattr(Scan, "run", crowded)
+    page = visit()
+    captions = page.locator(".focus").first.locator("figcaption").all_inner_texts()
+    assert captions[0].startswith("Intracranial estimate at L2") and captions[1].startswith("Scalp")
+    assert captions[3].startswith("Left middle temporal, within 18 mm, in a template head")
+    press(page, *"aaaaa")
+    page.locator("#dismissed button").first.click()
+    assert settled(page).inner_text("#chosen").startswith("Dismissed at 00:00:02.00")
+    press(page, "a")
+    page.evaluate(
+        "addEventListener('beforeprint', () => { window.printed = $('report').textContent })"
+    )
+    pdf = page.pdf(prefer_css_page_size=True)
+    assert len(re.findall(rb"/Type /Page\b", pdf)) == 2 and re.search(
+        rb"MediaBox \[0 0 59[45].* 84[12]", pdf
+    )
+    printed = page.evaluate("printed")
+    assert "6 discharges were accepted" in printed and f"It keeps time with {NAME}." in printed
+    assert "template head" in printed and "next and previous" not in printed
+    assert len(re.findall(r"10:00:\d\d\.\d, ", printed)) == 6
+
+
 def test_the_slider_the_time_line_and_the_list_choose_events(visit):
     page = visit()
     page.locator("#threshold").press("Home")
     assert int(page.inner_text("#count").split()[0]) > 20
     page.click("#reset")
-    page.click("#timeline", position={"x": 1, "y": 8})
+    across = page.evaluate("overviewX($('overview'))(4) + 3")
+    page.click("#overview", position={"x": across, "y": 8})
     assert "00:00:04.00" in page.inner_text("#chosen")
     press(page, "o", "j")
     assert "00:00:09.0" in page.inner_text("#chosen")
@@ -154,7 +247,7 @@ def test_a_positive_peak_points_down_at_the_stated_size_and_is_red_on_its_side(v
     spiking.alter_findings(monkeypatch, set_aside=(SetAside(22.0, 2.0),))
     page = visit()
     press(page, "m", "m", "-", "-")
-    assert page.inner_text("#montages [aria-pressed=true]") == "Average"
+    assert page.input_value("#montage") == "Average"
     assert page.inner_text("#sensitivity") == "15 µV/mm"
     heights = page.evaluate("""() => {
         const drawn = [], original = line;
@@ -167,8 +260,8 @@ def test_a_positive_peak_points_down_at_the_stated_size_and_is_red_on_its_side(v
     assert labels[np.argmax(heights)] == "T4"
     assert max(heights) / 96 * 25.4 * 15 == pytest.approx(125, rel=0.05)
 
-    assert "T4 +12" in page.inner_text("#cursor")
-    (red, _, blue, _), left = (colour(page, "map", 140 + x, 96) for x in (64, -64))
+    assert "T4 +12" in page.inner_text("#cursor") and "µV" not in page.inner_text("#chosen")
+    (red, _, blue, _), left = (colour(page, "map", 140 + x, 86) for x in (58, -58))
     assert red > blue + 100 and left[0] <= left[2]
     assert "1 noisy stretch (2 s) was set aside" in page.inner_text("#judged")
     # The page shows 20 to 30 s, and only what was set aside is amber.
@@ -213,14 +306,14 @@ def test_a_page_with_thousands_of_detections_keeps_to_its_size(visit, tmp_path):
     page = visit(path, 0, {"detect.review_megabytes": "2"})
     assert 1.8e6 < (tmp_path / f"{NAME}_review.html").stat().st_size <= 2e6
     total = int(page.inner_text("#count").split()[0])
-    assert total > 2000 and page.get_by_role("option").count() < 40
+    assert total > 2000 and page.locator("#list .row").count() < 40
     start = page.evaluate("view.start")
     times, scalp = track(page, "scalp", start + 0.01, start + 9.99)
     expected = open_scalp(path, Data()).read(round(200 * times[0]), round(200 * times[-1]) + 1)
     np.testing.assert_allclose(scalp, expected, atol=0.3)
     page.evaluate("$('list').scrollTop = 1e9")
     page.click(f"#row-{total - 1}")
-    assert page.inner_text("#chosen").startswith(f"No. {total} ")
+    assert settled(page).inner_text("#chosen").startswith(f"No. {total} ")
 
 
 def test_a_page_with_no_detection_says_so_and_takes_an_added_one(visit):

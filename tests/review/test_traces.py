@@ -43,6 +43,11 @@ def test_the_montages_are_the_usual_chains_in_either_naming():
     assert chains(("F7", "T7", "P7", "FT9"), "Longitudinal") == ["F7–T7 T7–P7"]
 
 
+def test_each_side_is_against_its_own_ear_or_the_only_one():
+    assert chains(("F7", "Cz", "F8", "M1", "A2"), "Ears") == ["F7–M1", "F8–A2", "Cz–A2"]
+    assert chains(("F7", "F8", "A2"), "Ears") == ["F7–A2", "F8–A2"]
+
+
 def test_channels_with_no_known_place_get_one_montage_and_no_map():
     names = [f"E{number}" for number in range(1, 9)]
     assert list(montages(names, names)) == ["Average"] and head_map(names) is None

@@ -18,6 +18,7 @@ from s2ijax.files import readable
 from s2ijax.io.archive import ESTIMATE, list_recordings
 from s2ijax.report.findings.summary import lasting
 from s2ijax.review import index
+from s2ijax.review.stored import REVIEWS
 
 logger = logging.getLogger(__name__)
 
@@ -25,7 +26,7 @@ _INDEX_SECONDS = 120.0
 """The index is also written this often, so that a job that is killed leaves one."""
 _OVERHEAD_BYTES = 2_000_000
 """Opening any recording and writing its outputs takes about as long as scanning this much."""
-_UNOFFICIAL = (*(f"*_{end}" for end in (ESTIMATE, index.SUMMARY, index.PAGE)), *index.FILES)
+_UNOFFICIAL = (*(f"*_{e}" for e in (ESTIMATE, index.SUMMARY, index.PAGE)), *index.FILES, REVIEWS)
 
 
 def scan_all(

@@ -1,36 +1,52 @@
-// The list of events, and what each key and button does.
-const ROW_HEIGHT = 22;
-// `events` are the detections and the added discharges. `listed` are those of them in the list.
-let events = [], listed = [], current = 0, onlyFocus = 0, byTime = false;
+// The list, and what each key and button does.
+const ROW_HEIGHT = 22, PLAY_MILLISECONDS = 700, POLL_MILLISECONDS = 2000;
+// `events` are the detections and whatever was decided. `listed` is what the list holds.
+let events = [], listed = [], lanes = [], current = 0, only = "all", byTime = false, player = 0;
+
+// What the list can hold: for each choice its name, and how to get its rows.
+function listings() {
+  const among = (passes) => () => events.filter(passes), differing = new Set(comparisons.flatMap((other) => other.differing));
+  const waves = ({ onsets, electrode, cause }) => () => {
+    const decided = events.filter((event) => event.review || event.comment).sort((a, b) => a.onset - b.onset);
+    return onsets.map((onset) => sameAs(decided, onset) ?? { ...unlisted(onset), electrode, cause });
+  };
+  const notes = () => data.annotations.map(([onset, , text]) => ({ ...unlisted(clamp(onset, 0, data.duration)), text }));
+  return new Map([
+    ["all", ["All events", () => [...events]]],
+    ...foci.map(({ number }) => [`focus ${number}`, [`Focus ${number}`, among((event) => event.focus === number)]]),
+    ["unreviewed", ["Unreviewed", among((event) => !event.review)]],
+    ["accepted", ["Accepted", among(isDischarge)]],
+    ...(differing.size ? [["differing", ["Readers differ", among((event) => differing.has(event.onset))]]] : []),
+    ...data.dismissed.map((group, k) => [`dismissed ${k}`, [`Dismissed: ${group.cause}, ${group.electrode}`, waves(group)]]),
+    ...(data.annotations?.length ? [["annotations", ["Annotations", notes]]] : []),
+  ]);
+}
 
 function relist() {
-  const chosen = listed[current];
-  events = [...detections(), ...addedEvents()];
-  listed = events.filter((event) => !onlyFocus || event.focus === onlyFocus || event.added);
+  const chosen = listed[current], choices = listings();
+  events = eventsAt(threshold);
+  if (!choices.has(only)) only = "all";
+  listed = choices.get(only)[1]();
   if (byTime) listed.sort((a, b) => a.onset - b.onset);
-  const place = chosen ? placeOf(chosen) : -1;
-  current = place < 0 ? clamp(current, 0, listed.length - 1) : place;
+  if (listed[current]?.onset !== chosen?.onset && placeOf(chosen?.onset) >= 0) current = placeOf(chosen.onset);
+  current = clamp(current, 0, listed.length - 1);
+  lanes = lanesOf(events);
   $("rows").style.height = `${listed.length * ROW_HEIGHT}px`;
+  if ($("only").length !== choices.size) $("only").replaceChildren(...[...choices].map(([key, [name]]) => new Option(name, key)));
+  drawFindings();
 }
-const placeOf = (wanted) => listed.findIndex((event) => event.key === wanted.key);
+const placeOf = (onset) => listed.findIndex((event) => event.onset === onset);
 
 // Only the rows in view exist.
 function drawList() {
   const first = Math.floor($("list").scrollTop / ROW_HEIGHT);
   const rows = listed.slice(first, first + $("list").clientHeight / ROW_HEIGHT + 2).map((event, k) => {
-    const place = first + k;
-    const row = Object.assign(document.createElement("div"), { className: "row", id: `row-${place}` });
+    const place = first + k, review = event.review + (event.comment ? " ✎" : "");
+    const cells = event.text !== undefined ? [[event.text, "text"]] :
+      [[event.probability?.toFixed(3)], [event.electrode, event.side], [String(event.focus || "")], [review, event.review]];
+    const row = make("div", { className: "row", id: `row-${place}`, role: "option", ariaSelected: place === current, onclick: () => act(() => choose(place)) },
+      ...[[hms(event.onset, 2)], ...cells].map(([text, className = ""]) => make("span", { className }, text)));
     row.style.top = `${place * ROW_HEIGHT}px`;
-    row.setAttribute("role", "option");
-    row.setAttribute("aria-selected", place === current);
-    row.onclick = () => choose(place);
-    const cells = [
-      [hms(event.onset, 2)], [event.probability?.toFixed(3)], [event.electrode, event.side],
-      [event.focus || ""], [decision(event), decision(event)],
-    ];
-    for (const [textContent = "", className = ""] of cells) {
-      row.append(Object.assign(document.createElement("span"), { textContent, className }));
-    }
     return row;
   });
   $("rows").replaceChildren(...rows);
@@ -38,42 +54,57 @@ function drawList() {
 }
 
 function describe(event) {
-  if (!event) return "No detection reaches this threshold.";
-  const when = hms(event.onset, 2) + (Number.isNaN(clockShift(event.onset)) ? "" : ` (clock ${clockTime(event.onset, 2).slice(0, -3)})`);
-  if (event.added) return `Added at ${when}`;
-  const place = [event.side, event.depth].filter((word) => word !== "n/a");
-  const facts = [`probability ${event.probability.toFixed(3)}`, `${event.electrode} ${signed(event.amplitude)} µV`, ...place];
-  return `No. ${event.rank + 1} at ${when}, ${facts.join(", ")}`;
-}
-
-function drawView() {
-  drawPaper(events, listed[current]);
-  drawCursorMap();
+  if (!event) return events.length ? "This list is empty." : "No detection reaches this threshold.";
+  const when = hms(event.onset, 2) + (Number.isNaN(clockShift(event.onset)) ? "" : ` (clock ${dated(event.onset, 2).slice(0, -3)})`);
+  const others = comparisons.flatMap((other) => {
+    const theirs = sameAs(other.decisions, event.onset);
+    return theirs?.review ? [`. ${other.reader}: ${theirs.review}${theirs.comment && ` (${theirs.comment})`}`] : [];
+  }).join("");
+  if (event.text !== undefined) return `${when}: ${event.text}`;
+  if (event.cause) return `Dismissed at ${when} as ${event.cause}${others}`;
+  if (event.review === "added" || event.rank === undefined) return `${event.review === "added" ? "Added" : "Decided"} at ${when}${others}`;
+  const place = [event.electrode, event.side, event.depth].filter((word) => word !== "n/a");
+  return `No. ${event.rank + 1} at ${when}, probability ${event.probability.toFixed(3)}, ${place.join(", ")}${others}`;
 }
 
 function draw() {
-  const found = events.filter((event) => !event.added), added = events.length - found.length;
+  const { added, ...counts } = tally(events), chosen = listed[current], x = overviewX($("overview"));
   $("level").textContent = threshold.toFixed(3);
-  $("count").textContent = `${found.length} detection${found.length === 1 ? "" : "s"}: ${tally(found).join(", ")}` +
-    (added ? `, ${added} added` : "");
-  $("chosen").textContent = $("chosen").title = describe(listed[current]);
+  $("count").textContent = $("count").title = `${counted(events.length - added, "detection")}: ` +
+    Object.entries({ ...counts, ...(added && { added }) }).map(([word, count]) => `${count} ${word}`).join(", ");
+  $("chosen").textContent = $("chosen").title = describe(chosen);
   $("sensitivity").textContent = `${view.sensitivity} µV/mm`;
   $("seconds").textContent = `${view.seconds} s`;
-  $("filter").textContent = onlyFocus ? `Focus ${onlyFocus}` : "All events";
   $("order").textContent = byTime ? "In time order" : "Likeliest first";
-  $("show-estimate").setAttribute("aria-pressed", view.showEstimate);
-  for (const button of $("montages").children) button.setAttribute("aria-pressed", button.textContent === view.montage);
-  for (const card of $("foci").children) {
-    const members = found.filter((event) => event.focus === Number(card.dataset.focus));
-    const label = card.querySelector(".tally");
-    label.textContent = label.title = tally(members).filter((part) => !part.startsWith("0")).join(", ");
-  }
-  $("accept").disabled = $("reject").disabled = !listed.length;
+  $("only").value = only;
+  $("montage").value = view.montage;
+  $("show-estimate").ariaPressed = view.showEstimate;
+  $("play").ariaPressed = player > 0;
+  $("accept").disabled = $("reject").disabled = $("comment").disabled = !chosen || chosen.text !== undefined;
+  if (document.activeElement !== $("comment")) $("comment").value = chosen?.comment ?? "";
   $("undo").disabled = !undoable.length;
+  drawOverview($("overview"), lanes);
+  box($("overview").getContext("2d"), "rgba(200, 0, 90, 0.35)", x(view.start), 0, Math.max(x(view.seconds) - x(0), 1.5), lanes.at(-1).bottom);
   drawList();
-  drawView();
-  drawTimeline(listed, listed[current], view.start, view.start + view.seconds);
+  drawPaper(chosen);
+  drawCursorMap();
 }
+
+// Actions run one after another, and each is drawn before the next starts. So keys that are pressed
+// faster than the viewer answers still decide the events that they were meant for.
+let queue = Promise.resolve(), pending = 0;
+function inTurn(work) {
+  document.body.ariaBusy = ++pending > 0;
+  queue = queue.then(work).catch(complain).finally(() => { document.body.ariaBusy = --pending > 0; });
+}
+const act = (action) => inTurn(async () => {
+  complain(null);
+  $("status").textContent = "";
+  try { await action(); } finally {
+    await turnSheet();
+    draw();
+  }
+});
 
 function setStart(time) {
   view.start = clamp(time, 0, data.duration - view.seconds);
@@ -81,15 +112,13 @@ function setStart(time) {
 
 // Puts the cursor on a sample, and turns the page if it has left it.
 function setCursor(time) {
-  const { sfreq } = data.tracks.scalp;
-  view.cursor = clamp(Math.round(time * sfreq), 0, Math.ceil(data.duration * sfreq) - 1) / sfreq;
+  view.cursor = clamp(Math.round(time * scalpRate), 0, Math.ceil(data.duration * scalpRate) - 1) / scalpRate;
   if (view.cursor < view.start || view.cursor > view.start + view.seconds) setStart(view.cursor - view.seconds / 2);
 }
 
 function centre(time) {
   setStart(time - view.seconds / 2);
   setCursor(time);
-  draw();
 }
 
 function select(place) {
@@ -111,75 +140,107 @@ function changeList(change) {
 }
 
 const setThreshold = (value) => changeList(() => { $("threshold").value = threshold = value; });
-const showFocus = (focus) => changeList(() => { [onlyFocus, listed, current] = [focus, [], 0]; });
+const showOnly = (choice) => changeList(() => { [only, listed, current] = [choice, [], 0]; });
 
-function decide(value) {
-  const event = listed[current];
-  if (!event) return;
+async function decide(review) {
+  const event = listed[current], following = listed[current + 1];
+  if (!event || event.text !== undefined) return;
   // Nothing is decided unseen: if the reader has paged away, the event is shown again first.
-  if (event.onset < view.start || event.onset > view.start + view.seconds) return choose(current);
-  if (event.added && value === "rejected") return changeList(() => record([event], ""));
-  if (!event.added) record([event], value);
-  choose(current + 1);
-}
-
-function decideFocus(focus, value) {
-  if (focus) recordFocus(focus, value);
-  draw();
-}
-
-// Brings an event into the list if its focus was filtered out, and selects it.
-function reveal(event) {
+  if (!sheet || event.onset < view.start || event.onset > view.start + view.seconds) return choose(current);
+  const removed = event.review === "added" && review === "rejected";
+  if (removed) await record([unlisted(event.onset)]);
+  else if (event.review !== "added") await record([{ ...event, review, with_focus: false }]);
   relist();
-  if (placeOf(event) < 0 && events.some((other) => other.key === event.key)) {
-    onlyFocus = 0;
+  choose(following && placeOf(following.onset) >= 0 ? placeOf(following.onset) : current);
+}
+
+async function decideFocus(focus, review) {
+  if (focus) await recordFocus(focus, review);
+  changeList(() => {});
+}
+
+// Selects the event at a time, and lists all events if this list lacks it.
+function reveal(onset) {
+  relist();
+  if (placeOf(onset) < 0 && events.some((event) => event.onset === onset)) {
+    only = "all";
     relist();
   }
-  if (placeOf(event) >= 0) select(placeOf(event));
+  if (placeOf(onset) >= 0) select(placeOf(onset));
 }
 
 // A mark on an event that is there already accepts that event, so that no discharge counts twice.
-function addAtCursor() {
-  if (voltagesAt(view.cursor).some(Number.isNaN)) return;
-  const near = (event) => Math.abs(event.onset - view.cursor) < SAME_EVENT;
-  const event = events.find(near) ?? candidates.find((hidden) => near(hidden) && decision(hidden)) ??
-    addedAt(Number(view.cursor.toFixed(6)));
-  if (decision(event) !== "added") record([event], event.added ? "added" : "accepted");
-  reveal(event);
-  draw();
+async function addAtCursor() {
+  if (!sheet || voltagesAt(sheet, view.cursor).every(Number.isNaN)) return;
+  const there = sameAs(events.toSorted((a, b) => a.onset - b.onset), view.cursor);
+  const event = there ? { ...there, review: "accepted", with_focus: false } : { ...unlisted(Number(view.cursor.toFixed(6))), review: "added" };
+  if (there?.review !== "added") await record([event]);
+  reveal(event.onset);
 }
 
-function undo() {
+async function undo() {
   if (!undoable.length) return;
-  const event = takeBack();
-  reveal(event);
-  centre(event.onset);
+  const onset = await takeBack();
+  reveal(onset);
+  centre(onset);
 }
+
+async function findMore() {
+  if (!live) return;
+  if (!reader) await exchange([]);
+  await ask("search", { onset: view.cursor }, {});
+  known.searching = true;
+}
+
+// Learns of other tabs' decisions and of the viewer's own work, and lists what a search has found.
+const poll = () => inTurn(async () => {
+  const count = foci.length, problem = known.problem;
+  if (await exchange()) {
+    if (known.problem !== problem) complain({ message: known.problem });
+    if (foci.length > count) {
+      const found = focusGroups().find(({ focus }) => focus.number === foci.length).detected.length;
+      $("status").textContent = `The search found ${counted(found, "new event")}. They are listed as focus ${foci.length}.`;
+    }
+    relist();
+    draw();
+  }
+  if (reader && $("problem").textContent === SILENT) complain(null);
+  if (live) await loadExamples();
+});
 
 const after = (options, value) => options[(options.indexOf(value) + 1) % options.length];
-const redrawn = (change) => () => { change(); draw(); };
-const turn = (seconds) => redrawn(() => {
+const turn = (seconds) => () => {
   const before = view.start;
   setStart(before + seconds());
   setCursor(view.cursor + view.start - before);
-});
-const nudge = (seconds) => redrawn(() => setCursor(view.cursor + seconds));
-const amplify = (steps) => redrawn(() => {
+};
+const nudge = (seconds) => () => setCursor(view.cursor + seconds);
+const amplify = (steps) => () => {
   view.sensitivity = SENSITIVITIES[SENSITIVITIES.indexOf(view.sensitivity) - steps] ?? view.sensitivity;
-});
-const next = () => choose(current + 1), previous = () => choose(current - 1);
+};
+const next = () => choose(current + 1), previous = () => choose(current - 1), nextPage = turn(() => view.seconds);
+
+function stopPlaying() {
+  clearInterval(player);
+  player = 0;
+}
+
+function play() {
+  if (player) return stopPlaying();
+  player = setInterval(() => pending || act(view.start + view.seconds < data.duration ? nextPage : stopPlaying), PLAY_MILLISECONDS);
+}
 
 const KEYS = {
-  a: () => decide("accepted"), r: () => decide("rejected"), n: addAtCursor, u: undo, e: exportTable,
+  a: () => decide("accepted"), r: () => decide("rejected"), n: addAtCursor, u: undo,
+  e: () => exportAs("tsv"),
   j: next, arrowdown: next, k: previous, arrowup: previous,
-  arrowleft: turn(() => -1), arrowright: turn(() => 1),
-  pageup: turn(() => -view.seconds), pagedown: turn(() => view.seconds),
-  ",": nudge(-1 / data.tracks.scalp.sfreq), ".": nudge(1 / data.tracks.scalp.sfreq),
+  arrowleft: turn(() => -1), arrowright: turn(() => 1), pageup: turn(() => -view.seconds), pagedown: nextPage, p: play,
+  home: () => centre(0), end: () => centre(data.duration), ",": nudge(-1 / scalpRate), ".": nudge(1 / scalpRate),
   "+": amplify(1), "=": amplify(1), "-": amplify(-1),
-  m: redrawn(() => { view.montage = after(Object.keys(data.montages), view.montage); }),
-  i: redrawn(() => { view.showEstimate = !view.showEstimate; }),
-  t: () => { view.seconds = after([data.page, 5, 2], view.seconds); centre(view.cursor); },
-  f: () => showFocus(after([0, ...data.foci.map((focus) => focus.number)], onlyFocus)),
+  m: () => { view.montage = after([...montages.keys()], view.montage); },
+  i: () => { view.showEstimate = !view.showEstimate && data.contacts.length > 0; },
+  t: () => { view.seconds = after([data.page, 5, 2, 30, 20], view.seconds); centre(view.cursor); },
+  f: () => showOnly(after(["all", ...foci.map((focus) => `focus ${focus.number}`)], only)),
   o: () => changeList(() => { byTime = !byTime; }),
 };
 const SHIFTED_KEYS = {
@@ -187,61 +248,113 @@ const SHIFTED_KEYS = {
   r: () => decideFocus(listed[current]?.focus, "rejected"),
   arrowleft: nudge(-0.1), arrowright: nudge(0.1),
 };
+// These take the keys at once, or what is typed next would decide events.
+const FIELDS = { c: "comment", g: "time" };
 const BUTTONS = {
-  accept: "a", reject: "r", add: "n", undo: "u", export: "e", larger: "+", smaller: "-",
-  seconds: "t", "show-estimate": "i", filter: "f", order: "o",
+  accept: KEYS.a, reject: KEYS.r, add: KEYS.n, undo, like: findMore, larger: KEYS["+"], smaller: KEYS["-"],
+  seconds: KEYS.t, "show-estimate": KEYS.i, order: KEYS.o, play, "edit-montage": editMontage,
+  reset: () => setThreshold(data.threshold), print: printReport, load: () => $("table").click(),
+  "export-tsv": KEYS.e, "export-edf": () => exportAs("edf"), "export-txt": () => exportAs("txt"),
+  compare: async () => { await compareReaders(); relist(); },
 };
 
 addEventListener("keydown", (event) => {
   const key = event.key.toLowerCase(), action = (event.shiftKey && SHIFTED_KEYS[key]) || KEYS[key];
-  const forSlider = event.target === $("threshold") && ["arrowleft", "arrowright"].includes(key);
-  if (!action || forSlider || event.ctrlKey || event.metaKey || event.altKey) return;
+  if (key === "p" && (event.ctrlKey || event.metaKey)) {
+    event.preventDefault();
+    return act(printReport);
+  }
+  const typing = event.target.matches("dialog *, input:not([type=range])");
+  const forSlider = event.target === $("threshold") && ["arrowleft", "arrowright", "home", "end"].includes(key);
+  if (typing && key === "escape") event.target.blur();
+  if (!(action || FIELDS[key]) || typing || forSlider || event.ctrlKey || event.metaKey || event.altKey) return;
   event.preventDefault();
+  // A key that is held down must not run on after it is let go.
+  if (event.repeat && pending) return;
+  if (key !== "p") stopPlaying();
   $("reader").scrollIntoView();
-  action();
+  if (action) act(action);
+  else $(FIELDS[key]).focus();
 });
-addEventListener("resize", () => { drawFoci(); draw(); });
+addEventListener("resize", () => act(drawFindings));
 addEventListener("beforeunload", (event) => { if (unsaved) event.preventDefault(); });
-// The same page in another tab must not undo this one's decisions.
-addEventListener("storage", redrawn(() => { loadDecisions(); relist(); }));
+addEventListener("storage", poll);
+addEventListener("beforeprint", fillReport);
+addEventListener("afterprint", () => $("report").replaceChildren());
 
-for (const [id, key] of Object.entries(BUTTONS)) $(id).onclick = KEYS[key];
-for (const name of Object.keys(data.montages)) {
-  const onclick = redrawn(() => { view.montage = name; });
-  $("montages").append(Object.assign(document.createElement("button"), { textContent: name, onclick }));
+for (const [id, action] of Object.entries(BUTTONS)) $(id)?.addEventListener("click", () => act(action));
+document.querySelectorAll("#dismissed button").forEach((button, k) => {
+  button.onclick = () => act(() => { showOnly(`dismissed ${k}`); $("reader").scrollIntoView(); });
+});
+// A field gives the keys back once it has been changed.
+const onChange = (id, action) => $(id)?.addEventListener("change", ({ target }) => {
+  const { value } = target;
+  target.blur();
+  act(() => action(value));
+});
+onChange("only", showOnly);
+onChange("montage", (name) => { view.montage = name; });
+for (const name of live ? Object.keys(filters) : []) {
+  $(name).value = filters[name];
+  onChange(name, (hertz) => prefer({ filters: Object.assign(filters, { [name]: Number(hertz) }) }));
 }
-for (const card of $("foci").children) {
-  const focus = Number(card.dataset.focus);
-  card.querySelector(".show").onclick = () => { showFocus(focus); $("reader").scrollIntoView(); };
-  card.querySelector(".accept").onclick = () => decideFocus(focus, "accepted");
-  card.querySelector(".reject").onclick = () => decideFocus(focus, "rejected");
-}
-Object.assign($("threshold"), { min: floor, oninput: (event) => setThreshold(Number(event.target.value)) });
-$("reset").onclick = () => setThreshold(data.threshold);
+// A comment is on the event that was chosen when it was begun, wherever the reader clicks next.
+let commented = null;
+$("comment").onfocus = ({ target }) => {
+  const before = target.value;
+  inTurn(() => {
+    commented = listed[current];
+    if (target.value === before) target.value = commented?.comment ?? "";
+  });
+};
+onChange("comment", async (text) => {
+  if (!commented) return;
+  await record([{ ...(decisions.get(commented.onset) ?? unlisted(commented.onset)), comment: text.replace(/\s+/g, " ").trim() }]);
+  relist();
+});
+onChange("time", (text) => {
+  const time = parsedTime(text, view.cursor);
+  $("time").value = "";
+  if (Number.isNaN(time)) throw new Error(`"${text}" is no time in this recording. Write it as 23:15, day 2 23:15:04, or +1:30:00 from the start.`);
+  centre(time);
+});
+onChange("table", async () => {
+  const [file] = $("table").files;
+  $("table").value = "";
+  if (file) $("status").textContent = await loadTable(file);
+  relist();
+});
+Object.assign($("threshold"), { min: floor, oninput: ({ target: { value } }) => act(() => setThreshold(Number(value))) });
 $("list").onscroll = drawList;
+$("montage-save").onclick = () => $("montage-name").reportValidity() && act(saveMontage);
+$("place")?.addEventListener("submit", (event) => {
+  event.preventDefault();
+  act(async () => { await ask("place", {}, $("place").elements.path.value, 3600); location.reload(); });
+});
 
 // A click or a drag moves the cursor. A click on a listed event also selects it.
-$("eeg").onpointerdown = ({ offsetX }) => {
+$("eeg").onpointerdown = ({ offsetX }) => act(() => {
+  stopPlaying();
   setCursor(timeAtPixel(offsetX));
   const place = listed.findIndex((event) => Math.abs(event.onset - view.cursor) < SAME_EVENT);
   if (place >= 0) select(place);
-  draw();
-};
-$("eeg").onpointermove = ({ offsetX, buttons }) => {
-  if (!buttons) return;
-  setCursor(timeAtPixel(offsetX));
-  drawView();
-};
-
-// A click goes to the nearest event, or to the time itself if none is near and the page holds it.
-$("timeline").onclick = ({ offsetX, offsetY }) => {
-  const place = timelinePlacer(), time = (offsetX - timelineX(0)) / (timelineX(1) - timelineX(0));
-  const distances = listed.map(place).map(([x, y]) => Math.hypot(x - offsetX, y - offsetY));
-  const nearest = distances.reduce((least, distance) => Math.min(least, distance), Infinity);
-  if (nearest > 12 && isHeld(time)) centre(time);
-  else choose(distances.indexOf(nearest));
+});
+$("eeg").onpointermove = ({ offsetX, buttons }) => buttons && !pending && act(() => setCursor(timeAtPixel(offsetX)));
+$("overview").onclick = ({ offsetX, offsetY }) => act(() => {
+  const time = clickedTime($("overview"), lanes, offsetX, offsetY);
+  reveal(time);
+  centre(time);
+});
+$("overview").onpointermove = ({ offsetX, target }) => {
+  const x = overviewX(target), time = clamp((offsetX - x(0)) / (x(1) - x(0)), 0, data.duration);
+  target.title = `${dated(time, 0)} ${stretchAt(data.sleep?.stages ?? [], time)?.[2] ?? ""}`;
 };
 
-loadDecisions();
-drawFoci();
-setThreshold(data.threshold);
+$("reader-name").value = reader;
+listMontages();
+act(async () => {
+  await exchange().catch(complain);
+  setThreshold(data.threshold);
+  await chooseScales();
+});
+if (served) setInterval(() => pending || poll(), POLL_MILLISECONDS);

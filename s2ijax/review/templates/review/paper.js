@@ -1,28 +1,37 @@
 // The page of EEG: the scalp in a montage, the ECG and the estimate, with negative up.
 const SENSITIVITIES = [1, 2, 3, 5, 7, 10, 15, 20, 30, 50, 70, 100, 200, 500];
 const PIXELS_PER_MM = 96 / 25.4;
-const LABEL_WIDTH = 60, SCALE_WIDTH = 52, AXIS_HEIGHT = 16, FLAG_HEIGHT = 14;
+const LABEL_WIDTH = 68, SCALE_WIDTH = 52, AXIS_HEIGHT = 16, FLAG_HEIGHT = 14;
 
 const view = {
-  start: 0, seconds: data.page, cursor: 0,
-  montage: Object.keys(data.montages)[0], sensitivity: 10, showEstimate: true,
+  start: 0, seconds: data.page, cursor: 0, montage: "", sensitivity: 10, showEstimate: data.contacts.length > 0,
 };
+// What is drawn, or null while it cannot be read.
+let sheet = null, sheetKey = "";
+// The sensitivity at the start, and the µV between two rows of the estimate at that sensitivity.
+let firstSensitivity = 10, estimatePitch = 20;
 
 // The starting scales come from the likeliest events, and then hold for the whole recording, so
 // that sizes can be compared.
-const examples = candidates.slice(0, 9).map((event) => event.onset).filter(isHeld);
-if (!examples.length) examples.push(data.duration / 2);
-const typical = (measure) => median(examples.map(measure).filter(Number.isFinite)) || 0;
-const background = typical((time) => median(magnitudes("scalp", time - 1, time + 1)));
-const firstSensitivity = SENSITIVITIES.find((value) => value >= Math.max(7, 1.6 * background)) ?? 500;
-view.sensitivity = firstSensitivity;
-// The µV between two rows of the estimate. Neighbours' bands of uncertainty should not overlap.
-// The least is 20, or a trace with nothing in it would be enlarged until it looked like a discharge.
-const estimatePitch = Math.max(
-  20,
-  typical((time) => largestOf(magnitudes("estimate", time - 0.1, time + 0.1))) / 1.6,
-  data.tracks.spread ? 2.4 * typical((time) => median(magnitudes("spread", time - 1, time + 1))) : 0,
-);
+async function chooseScales() {
+  const times = candidates.slice(0, 9).map((event) => event.onset).filter(isHeld);
+  if (!times.length) times.push(data.duration / 2);
+  const sheets = await Promise.all(times.map((time) => loadSheet(Math.max(time - 1, 0), time + 1)));
+  const typical = (kind, measure, seconds) =>
+    median(sheets.filter((one) => one[kind]).map((one) => measure(magnitudes(one[kind], seconds))).filter(Number.isFinite)) || 0;
+  const wanted = Math.max(7, 1.6 * typical("scalp", median, 1));
+  view.sensitivity = firstSensitivity = SENSITIVITIES.find((value) => value >= wanted) ?? 500;
+  // Neighbours' bands of uncertainty should not overlap. The least is 20, or a trace with nothing
+  // in it would be enlarged until it looked like a discharge.
+  estimatePitch = Math.max(20, typical("estimate", largestOf, 0.1) / 1.6, 2.4 * typical("spread", median, 1));
+}
+
+async function turnSheet() {
+  const wanted = [view.start, view.start + view.seconds, chainsOf(view.montage).flat().flatMap((row) => row.stored ?? [])];
+  const key = JSON.stringify([wanted, filters]);
+  if (key === sheetKey) return;
+  [sheet, sheetKey] = await loadSheet(...wanted).then((loaded) => [loaded, key], (error) => (complain(error), [null, ""]));
+}
 
 const paperWidth = () => $("eeg").clientWidth - LABEL_WIDTH - SCALE_WIDTH;
 const timeAtPixel = (x) => view.start + view.seconds * clamp((x - LABEL_WIDTH) / paperWidth(), 0, 1);
@@ -43,12 +52,11 @@ function stack(chains, top, bottom) {
 function paperLayout(height) {
   const bottom = height - AXIS_HEIGHT, share = Math.min(0.27, 0.03 + 0.02 * data.contacts.length);
   const divide = view.showEstimate ? bottom * (1 - share) : bottom;
-  const heart = data.tracks.ecg ? [[{ label: "ECG", ecg: true }]] : [];
   const sides = [...new Set(data.contacts.map((contact) => contact.side))];
   const shafts = sides.map((side) => data.contacts.filter((contact) => contact.side === side));
   return {
     bottom, divide,
-    scalp: stack([...data.montages[view.montage], ...heart], FLAG_HEIGHT, divide),
+    scalp: stack(chainsOf(view.montage), FLAG_HEIGHT + (data.annotations?.length ? 10 : 0), divide),
     estimate: stack(shafts, divide + 14, bottom),
   };
 }
@@ -59,7 +67,7 @@ function drawGrid(pen, x, bottom) {
   for (let fifth = Math.ceil(5 * (view.start + shift)); fifth / 5 - shift <= stop; fifth++) {
     const time = fifth / 5 - shift, whole = fifth % 5 === 0;
     box(pen, whole ? "#c2cad2" : "#eff1f3", Math.round(x(time)), FLAG_HEIGHT, 1, bottom - FLAG_HEIGHT + 3 * whole);
-    if (whole) write(pen, clockTime(time, 0), x(time), bottom + 10, SOFT, "center");
+    if (fifth % (5 * Math.ceil(60 / (x(1) - x(0)))) === 0) write(pen, clockTime(time, 0), x(time), bottom + 10, SOFT, "center");
   }
 }
 
@@ -73,10 +81,10 @@ function drawUnjudged(pen, x, layout) {
     if (text && right - left > pen.measureText(text).width + 8) write(pen, text, left + 4, top + 7);
   };
   const edges = [0, ...runs.flatMap((run) => [run.first * data.cell, run.stop * data.cell]), data.duration];
-  for (let k = 0; k < edges.length; k += 2) {
-    shade("#f1f2f4", edges[k], edges[k + 1], 0, layout.bottom, "This page has no room for this stretch. See the recording.");
+  for (let k = 0; k < edges.length && !live; k += 2) {
+    shade("#f1f2f4", edges[k], edges[k + 1], 0, layout.bottom, "This page has no room for this stretch. s2ijax review shows the whole recording.");
   }
-  for (const [start, stop] of data.gaps) shade(GAP_COLOUR, start, stop, 0, layout.bottom, "No signal");
+  for (const [start, stop] of data.gaps) shade(GAP_COLOUR, start, stop, 0, layout.bottom, live ? "Not scanned" : "No signal");
   for (const [at] of data.pauses.filter(([time]) => from < time && time < to)) {
     box(pen, SOFT, x(at) - 1, 0, 2, layout.bottom);
     write(pen, "Pause", x(at) + 4, 7);
@@ -91,14 +99,37 @@ function drawUnjudged(pen, x, layout) {
   }
 }
 
-function drawFlags(pen, x, bottom, events, chosen) {
+function drawFlags(pen, x, bottom, chosen) {
   const colours = { accepted: "#00875f", added: "#00875f", rejected: "#aab2ba", "": "#22272d" };
-  for (const event of events) {
-    if (event.onset < view.start || event.onset > view.start + view.seconds) continue;
-    const middle = x(event.onset), isChosen = event.key === chosen?.key;
-    if (isChosen) box(pen, "rgba(0, 114, 178, 0.09)", x(event.onset - 0.15), 0, x(0.3) - x(0), bottom);
-    write(pen, "▼", middle, 7, colours[decision(event)], "center");
-    if (isChosen) write(pen, decision(event), middle + 9, 7, colours[decision(event)]);
+  const inView = (time) => view.start <= time && time <= view.start + view.seconds;
+  if (chosen && inView(chosen.onset)) box(pen, "rgba(0, 114, 178, 0.09)", x(chosen.onset - 0.15), 0, x(0.3) - x(0), bottom);
+  for (const { cause, onsets } of data.dismissed) {
+    for (const onset of onsets.filter(inView)) {
+      write(pen, "▽", x(onset), 7, DISMISSED_COLOUR, "center");
+      if (view.seconds <= 10) write(pen, cause, x(onset) + 8, 7, DISMISSED_COLOUR);
+    }
+  }
+  for (const event of events.filter(({ onset }) => inView(onset))) {
+    write(pen, "▼", x(event.onset), 7, colours[event.review], "center");
+    if (event.onset === chosen?.onset) write(pen, event.review, x(event.onset) + 9, 7, colours[event.review]);
+  }
+}
+
+// The file's own annotations. Those that would overlap go on further lines.
+function drawAnnotations(pen, x, bottom) {
+  const stop = view.start + view.seconds, ends = [];
+  for (const [onset, length, text] of data.annotations ?? []) {
+    if (onset > stop || onset + length < view.start) continue;
+    const left = x(Math.max(onset, view.start)), label = (onset < view.start ? "… " : "") + text.slice(0, 60);
+    const wide = pen.measureText(label).width + 6, from = Math.min(left, x(stop) + SCALE_WIDTH - wide);
+    let level = 0;
+    while (ends[level] > from) level++;
+    ends[level] = from + wide;
+    const top = FLAG_HEIGHT + 14 * Math.min(level, 5);
+    if (onset >= view.start) box(pen, NOTE_COLOUR, left, FLAG_HEIGHT, 1, bottom - FLAG_HEIGHT);
+    box(pen, NOTE_COLOUR, left, top, x(Math.min(onset + length, stop)) - left, 1.5);
+    box(pen, "rgba(226, 244, 243, 0.92)", from + 1, top + 1, wide, 13);
+    write(pen, label, from + 4, top + 8, "#075e5a");
   }
 }
 
@@ -110,42 +141,52 @@ function drawCalibration(pen, left, foot, pixelsPerMicrovolt, mostPixels) {
   write(pen, `${size} µV`, left - 1, foot - 4, "#22272d");
 }
 
-function drawPaper(events, chosen) {
+// Rows of a montage with their labels. A voltage has `scale` pixels to the µV, with negative up.
+// The ECG and what is no voltage fill their rows, with positive up.
+function drawTraces(pen, source, { rows, pitch }, x, scale, [left, top, width, height], weight = 0.9) {
+  for (const row of rows) {
+    const colour = row.fitted ? "#1a7f4b" : SIDE_COLOURS[row.side], { values, first, sfreq } = derive(source, row);
+    let y = (value) => row.base + scale * value;
+    write(pen, row.label, left - 5, row.base, colour, "right", left - 6);
+    if (row.fitted) {
+      const known = values.filter(Number.isFinite), middle = median(known);
+      const reach = largestOf(known.map((value) => value - middle)) || 1;
+      y = (value) => row.base - 0.6 * pitch * (value - middle) / reach;
+      if (row.unit !== undefined && known.length) {
+        write(pen, `${Number(middle.toPrecision(3))} ${row.unit}`, left + width + 3, row.base, colour, "left", SCALE_WIDTH - 4);
+      }
+    }
+    clipped(pen, [left, top, width, height], () => line(pen, colour, values, (k) => x((first + k) / sfreq), y, weight));
+  }
+}
+
+function clipped(pen, rectangle, paint) {
+  pen.save();
+  pen.beginPath();
+  pen.rect(...rectangle);
+  pen.clip();
+  paint();
+  pen.restore();
+}
+
+function drawPaper(chosen) {
   const [pen, width, height] = surface($("eeg")), layout = paperLayout(height), across = paperWidth();
   const x = (time) => LABEL_WIDTH + across * (time - view.start) / view.seconds;
-  const read = (kind) => data.tracks[kind] && readTrack(kind, view.start, view.start + view.seconds);
-  const along = (track) => (k) => x((track.first + k) / track.sfreq);
-  const scalp = read("scalp"), ecg = read("ecg"), estimate = read("estimate"), spread = read("spread");
-  const scalpScale = PIXELS_PER_MM / view.sensitivity;
+  if (!sheet) return write(pen, "The EEG cannot be read.", width / 2, height / 2, SOFT, "center");
+  const { estimate, spread } = sheet, scalpScale = PIXELS_PER_MM / view.sensitivity;
   const estimateScale = layout.estimate.pitch / estimatePitch * firstSensitivity / view.sensitivity;
 
   box(pen, "#fffefa", LABEL_WIDTH, 0, across, layout.divide);
   box(pen, "#f8f7fc", 0, layout.divide, width, layout.bottom - layout.divide);
   drawGrid(pen, x, layout.bottom);
   drawUnjudged(pen, x, layout);
-  drawFlags(pen, x, layout.bottom, events, chosen);
+  drawFlags(pen, x, layout.bottom, chosen);
   // The cursor is dotted and lies under the traces, so that it cannot pass for a spike.
   for (let y = FLAG_HEIGHT; y < layout.bottom; y += 5) box(pen, "#c8005a", Math.round(x(view.cursor) - 0.5), y, 1, 1.5);
-
   // The traces of the scalp and of the estimate never cross into each other's part.
-  const within = (top, bottom, paint) => {
-    pen.save();
-    pen.beginPath();
-    pen.rect(LABEL_WIDTH, top, across, bottom - top);
-    pen.clip();
-    paint();
-    pen.restore();
-  };
-  for (const { label, side, channels, base, ecg: isHeart } of layout.scalp.rows) {
-    const colour = isHeart ? "#1a7f4b" : SIDE_COLOURS[side];
-    write(pen, label, LABEL_WIDTH - 5, base, colour, "right");
-    within(0, layout.divide, () => {
-      // The ECG is drawn with positive up, as it is read.
-      if (isHeart) line(pen, colour, ecg.rows[0], along(ecg), (value) => base - 0.7 * layout.scalp.pitch * value);
-      else line(pen, colour, derive(scalp.rows, channels), along(scalp), (value) => base + scalpScale * value, 0.9);
-    });
-  }
-  drawCalibration(pen, width - SCALE_WIDTH + 6, layout.divide - 6, scalpScale, 60);
+  drawTraces(pen, sheet, layout.scalp, x, scalpScale, [LABEL_WIDTH, 0, across, layout.divide]);
+  drawAnnotations(pen, x, layout.divide);
+  drawCalibration(pen, width - SCALE_WIDTH + 6, FLAG_HEIGHT + 76, scalpScale, 60);
 
   if (view.showEstimate) {
     const { rows, pitch } = layout.estimate, labelEvery = Math.ceil(9 / pitch);
@@ -160,21 +201,23 @@ function drawPaper(events, chosen) {
       const halfWidth = (sample) =>
         spread.rows[contact][Math.round((estimate.first + sample) / estimate.sfreq * spread.sfreq) - spread.first];
       if (k % labelEvery === 0) write(pen, label, LABEL_WIDTH - 5, base, colour, "right");
-      within(layout.divide, layout.bottom, () => {
-        if (spread) band(pen, colour, values, halfWidth, along(estimate), y);
-        line(pen, colour, values, along(estimate), y, 0.8);
+      const along = (sample) => x((estimate.first + sample) / estimate.sfreq);
+      clipped(pen, [LABEL_WIDTH, layout.divide, across, layout.bottom - layout.divide], () => {
+        if (spread) band(pen, colour, values, halfWidth, along, y);
+        line(pen, colour, values, along, y, 0.8);
       });
     });
   }
 }
 
+// This is the page's one figure for an amplitude: the voltage at the cursor, as it is filtered.
 function drawCursorMap() {
-  const voltages = voltagesAt(view.cursor), limit = largestOf(voltages);
-  $("map").hidden = !data.head;
-  if (data.head) drawMap($("map"), voltages);
-  const peak = voltages.findIndex((value) => Math.abs(value) === limit);
-  const reading = peak < 0 ? "no signal" : `${data.channels[peak]} ${signed(voltages[peak])} µV (blue −, red +)`;
-  $("cursor").textContent = `${clockTime(view.cursor, 2)}: ${reading}`;
+  const { channels = [...data.channels.keys()], places, solve } = data.head ?? {};
+  const voltages = sheet ? voltagesAt(sheet, view.cursor) : [], values = channels.map((row) => voltages[row] ?? NaN);
+  const limit = largestOf(values), peak = channels[values.findIndex((value) => Math.abs(value) === limit)];
+  $("map").hidden = !places;
+  const weights = solve?.map((row) => row.reduce((sum, weight, k) => sum + weight * values[k], 0));
+  if (places) drawMap($("map"), { places, weights, limit });
+  const reading = peak === undefined ? "no signal" : `${data.channels[peak]} ${signed(voltages[peak])} µV (blue −, red +)`;
+  $("cursor").textContent = `${dated(view.cursor, 2)}: ${reading}`;
 }
-
-const signed = (value) => (value < 0 ? "−" : "+") + Math.round(Math.abs(value));

@@ -1,20 +1,22 @@
-// The small pictures: voltage maps, each focus's average and rate, and the time line.
+// The pen, and the small pictures: voltage maps, averages and sources.
 const SIDE_COLOURS = { left: "#0b5c9e", right: "#b04500", both: "#22272d", "n/a": "#22272d" };
 const SOFT = "#57606a", GAP_COLOUR = "#dfe2e6", ASIDE_COLOUR = "rgba(230, 159, 0, 0.22)";
+const DISMISSED_COLOUR = "#7b4fa8", NOTE_COLOUR = "#1b9e97";
 const NEGATIVE = [23, 90, 170, 255], POSITIVE = [190, 24, 43, 255];
 
 // Clears a canvas, and returns its pen and its size in CSS pixels.
 function surface(canvas) {
   const width = canvas.clientWidth, height = canvas.clientHeight, pen = canvas.getContext("2d");
-  canvas.width = width * devicePixelRatio;
-  canvas.height = height * devicePixelRatio;
-  pen.scale(devicePixelRatio, devicePixelRatio);
+  const density = canvas.closest("#report") ? 3 : devicePixelRatio;
+  canvas.width = width * density;
+  canvas.height = height * density;
+  pen.scale(density, density);
   Object.assign(pen, { font: "11px system-ui, sans-serif", textBaseline: "middle", lineJoin: "round" });
   return [pen, width, height];
 }
 
-function write(pen, text, x, y, colour = SOFT, align = "left") {
-  Object.assign(pen, { fillStyle: colour, textAlign: align }).fillText(text, x, y);
+function write(pen, text, x, y, colour = SOFT, align = "left", room = undefined) {
+  Object.assign(pen, { fillStyle: colour, textAlign: align }).fillText(text, x, y, room);
 }
 
 function box(pen, colour, x, y, width, height) {
@@ -54,14 +56,12 @@ function roundDown(value) {
 
 const largestOf = (values) => values.reduce((most, value) => Math.max(most, Math.abs(value)), 0);
 
-// The head from above, nose up. Negative is blue and positive is red. Returns the scale's end in µV.
-function drawMap(canvas, voltages) {
-  const [pen, width, height] = surface(canvas), { channels, places, solve } = data.head;
+// The head from above, nose up. Negative is blue and positive is red, up to `limit` µV.
+function drawMap(canvas, { places, weights, limit }) {
+  const [pen, width, height] = surface(canvas);
   const radius = Math.min(width / 2 - 6, height / 2 - 6), reach = 1.28, size = Math.ceil(Math.max(radius, 32));
-  const values = channels.map((channel) => voltages[channel]), limit = largestOf(values);
   pen.translate(width / 2, height / 2 + 3);
   if (limit > 0) {
-    const weights = solve.map((row) => row.reduce((sum, weight, k) => sum + weight * values[k], 0));
     const [constant, slopeX, slopeY] = weights.slice(-3), image = new ImageData(size, size);
     for (let pixel = 0; pixel < size * size; pixel++) {
       const x = reach * ((2 * (pixel % size) + 1) / size - 1);
@@ -91,89 +91,57 @@ function drawMap(canvas, voltages) {
   pen.lineTo(0, -radius - 6);
   pen.lineTo(0.13 * radius, -0.99 * radius);
   pen.stroke();
-  for (const [x, y] of places) box(pen, "#22272d", x * radius / reach - 1, -y * radius / reach - 1, 2, 2);
+  const dot = places.length > radius ? 1 : 2;
+  for (const [x, y] of places) box(pen, "#22272d", x * radius / reach - dot / 2, -y * radius / reach - dot / 2, dot, dot);
   write(pen, "L", -0.9 * radius, -0.85 * radius, SOFT, "center");
   write(pen, "R", 0.9 * radius, -0.85 * radius, SOFT, "center");
-  return limit;
 }
 
-function drawAverage(canvas, focus) {
-  const [pen, width, height] = surface(canvas), { channels, sfreq } = focus.average;
-  const peak = channels[focus.electrode], colour = SIDE_COLOURS[focus.side], bottom = height - 14;
-  const all = Object.values(channels).flat();
-  const low = Math.min(...all) - 2 * focus.noise, high = Math.max(...all) + 2 * focus.noise + 1e-6;
-  const x = (k) => width * k / (peak.length - 1), y = (value) => bottom * (value - low) / (high - low);
+// The average on every channel, with one of them in colour between its `low` and `high`.
+function drawAverage(canvas, { channels, sfreq }, name, low, high, colour) {
+  const [pen, width, height] = surface(canvas), bottom = height - 14, chosen = channels[name];
+  const all = [...Object.values(channels).flat(), ...low, ...high];
+  const least = all.reduce((a, b) => Math.min(a, b)), most = all.reduce((a, b) => Math.max(a, b)) + 1e-3;
+  const x = (k) => width * k / (chosen.length - 1), y = (value) => 1 + (bottom - 1) * (value - least) / (most - least);
   for (const values of Object.values(channels)) line(pen, "#c3c9d0", values, x, y, 0.7);
-  band(pen, colour, peak, () => 2 * focus.noise, x, y);
-  line(pen, colour, peak, x, y, 1.5);
-  const size = roundDown((high - low) / 2.5), tall = y(size) - y(0);
+  band(pen, colour, low.map((value, k) => (value + high[k]) / 2), (k) => (high[k] - low[k]) / 2, x, y);
+  line(pen, colour, chosen, x, y, 1.5);
+  const size = roundDown((most - least) / 2.5), tall = y(size) - y(0);
   box(pen, SOFT, 0, height - 6 - tall, 1.5, tall);
   box(pen, SOFT, 0, height - 7, x(0.2 * sfreq), 1.5);
   write(pen, `0.2 s, ${size} µV`, x(0.2 * sfreq) + 4, height - 6);
 }
 
-function drawRate(canvas, focus, rates) {
-  const [pen, width, height] = surface(canvas), bottom = height - 14, step = width / rates.length;
-  const most = Math.max(...rates) || 1;
-  rates.forEach((rate, k) => {
-    const tall = (bottom - 15) * (rate ?? most) / most;
-    box(pen, rate === null ? GAP_COLOUR : SIDE_COLOURS[focus.side], k * step, bottom - tall, step - 1, tall);
-  });
-  box(pen, SOFT, 0, bottom, width, 1);
-  write(pen, `up to ${most >= 10 ? Math.round(most) : most} an hour`, 0, 6);
-  const stamp = (time) => clockTime(time, 0).slice(0, data.duration < 600 ? undefined : -3);
-  const days = Math.floor((clockShift(data.duration) + data.duration) / 86400);
-  write(pen, stamp(0), 0, height - 6);
-  write(pen, stamp(data.duration) + (days ? ` +${days} d` : ""), width, height - 6, SOFT, "right");
-}
-
-function drawFoci() {
-  data.foci.forEach((focus, k) => {
-    const [average, map, rate] = $("foci").children[k].querySelectorAll("canvas");
-    map.hidden = !data.head;
-    drawAverage(average, focus);
-    drawRate(rate, focus, data.rates[k]);
-    if (data.head) drawMap(map, data.channels.map((name) => focus.average.channels[name][focus.average.peak]));
-  });
-}
-
-const TIMELINE_MARGIN = 34;
-const timelineX = (time) => TIMELINE_MARGIN + ($("timeline").clientWidth - TIMELINE_MARGIN - 4) * time / data.duration;
-
-// Returns the function that gives an event's place on the time line: the likelier, the higher.
-function timelinePlacer() {
-  const left = timelineX(0), perSecond = timelineX(1) - left, range = $("timeline").clientHeight - 24;
-  return ({ onset, probability = 1 }) => [left + perSecond * onset, 4 + range * (1 - probability) / (1 - floor || 1)];
-}
-
-function drawTimeline(events, chosen, from, to) {
-  const [pen, width, height] = surface($("timeline")), bottom = height - 16, place = timelinePlacer();
-  const x = (onset) => place({ onset })[0];
-  const shade = (colour, start, stop, top = 0) => box(pen, colour, x(start), top, x(stop) - x(start), bottom - top);
-  shade("#f6f8fa", 0, data.duration);
-  for (const [start, stop] of data.gaps) shade(GAP_COLOUR, start, stop);
-  for (const [start, stop, channel] of data.setAside) shade("#f3d9a0", start, stop, channel ? bottom - 4 : 0);
-  shade("rgba(0, 114, 178, 0.25)", from, clamp(to, from + data.duration / width, data.duration));
-  box(pen, SOFT, x(0), place({ onset: 0, probability: threshold })[1], x(data.duration) - x(0), 0.5);
-  write(pen, "p = 1", 0, 6);
-  write(pen, floor.toFixed(2), 0, bottom - 5);
-  const steps = [1, 2, 5, 10, 30, 60, 120, 300, 600, 1800, 3600, 7200, 21600, 86400, 604800];
-  const step = steps.find((seconds) => seconds * width / data.duration > 90) || data.duration;
-  for (let time = (step - (data.clock ?? 0) % step) % step; x(time) < width - 26; time += step) {
-    box(pen, SOFT, x(time), bottom, 1, 3);
-    write(pen, clockTime(time, 0), x(time), height - 6, SOFT, "center");
-  }
-  // A pixel is painted once, however many events fall on it.
-  const size = events.length > 1000 ? 2 : 4, painted = new Uint8Array(64 * (width + 1));
-  for (const event of events) {
-    const [left, top] = place(event), pixel = 64 * Math.round(left) + Math.round(top);
-    if (painted[pixel]) continue;
-    painted[pixel] = 1;
-    const colour = { rejected: "#b8bec5", added: "#00875f" }[decision(event)] ?? SIDE_COLOURS[event.side];
-    box(pen, colour, left - size / 2, top - size / 2, size, size);
-  }
-  if (chosen) {
-    pen.arc(...place(chosen), 5, 0, 2 * Math.PI);
+// The template's cortex from the source's own side and from above, as if it were glass. The ring
+// is how far off the source may be.
+function drawSource(canvas, position, error, colour) {
+  const [pen, width, height] = surface(canvas), scale = Math.min(width / 370, height / 200);
+  const side = position[0] < 0 ? -1 : 1;
+  const views = [
+    { at: 95, ends: side < 0 ? ["front", "back"] : ["back", "front"], half: 88, project: ([x, y, z]) => [side * (y + 18), 15 - z, side * x] },
+    { at: 288, ends: ["L", "R"], half: 70, project: ([x, y, z]) => [x, -y - 18, z] },
+  ];
+  const disc = (x, y, radius) => { pen.beginPath(); pen.arc(x, y, radius, 0, 2 * Math.PI); };
+  pen.font = "9px system-ui, sans-serif";
+  for (const { at, ends, half, project } of views) {
+    const place = ([across, down]) => [width / 2 + scale * (at - 185 + across), height / 2 - 3 + scale * down];
+    const points = data.cortex.map(project).sort((a, b) => a[2] - b[2]);
+    pen.fillStyle = "#7d8690";
+    for (const point of points) { disc(...place(point), 7 * scale + 0.8); pen.fill(); }
+    for (const point of points) {
+      pen.fillStyle = `hsl(210 10% ${clamp(76 + point[2] / 3.6, 70, 96)}%)`;
+      disc(...place(point), 7 * scale);
+      pen.fill();
+    }
+    const centre = place(project(position));
+    Object.assign(pen, { fillStyle: colour, strokeStyle: colour, globalAlpha: 0.2 });
+    disc(...centre, (error ?? 0) * scale);
+    pen.fill();
+    pen.globalAlpha = 1;
     pen.stroke();
+    disc(...centre, 2.5);
+    pen.fill();
+    write(pen, ends[0], place([-half, 0])[0], height - 6);
+    write(pen, ends[1], place([half, 0])[0], height - 6, SOFT, "right");
   }
 }

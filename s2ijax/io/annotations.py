@@ -258,7 +258,7 @@ def _labels(table: InputTable) -> tuple[str, ...]:
         logger.warning("%s has no labels, so every row is taken for a discharge.", table.path)
         return ("IED",) * len(table.rows)
     # EEGLAB's BIDS export keeps its own events, boundaries among them, under `value`.
-    in_bids = table.headings.get("label") == "trial_type"
+    in_bids = _words(table.headings.get("label", "")) == "trialtype"
     cells = (row["label"] or (row["value"] if in_bids else "") for row in table.rows)
     texts = tuple(" ".join(cell.split()).removeprefix("Comment/") for cell in cells)
     flags = dict.fromkeys(("1", "1.0", "true", "yes"), "IED")
@@ -274,7 +274,7 @@ def _reviewed(table: InputTable, settings: Events) -> tuple[str, ...]:
     """An export states each decision twice, and either cell may have been edited since."""
     labels, chosen = _labels(table), _words(settings.label_column)
     decisions = [_REVIEWS.get(row["review"].casefold()) for row in table.rows]
-    is_export = table.headings.get("label") == "trial_type" and any(decisions)
+    is_export = _words(table.headings.get("label", "")) == "trialtype" and any(decisions)
     if chosen != "review" and (chosen or not is_export):
         return labels
     texts = []

@@ -22,8 +22,8 @@ _HAMMING_CYCLES = 3.3
 """A Hamming-windowed filter's length in seconds, times its transition's width in Hz."""
 MAINS = 50.0
 """The default band's upper edge passes over half of this hum, and none of that at 60 Hz."""
-_HUM_MICROVOLTS, _HUM_SECONDS, _HUM_RATIO = 10.0, 3, 4.0
-"""A hum is this large for this long, and this many times the amplitude 3 Hz below it."""
+_HUM_MICROVOLTS, _HUM_SECONDS, _HUM_RATIO = 10.0, 3, 8.0
+"""A hum is this large for this long on end, and this many times the amplitude 3 Hz below it."""
 
 Band = tuple[float, ...]
 """The lowest and highest frequency that pass, and perhaps one from which on nothing may."""
@@ -64,7 +64,8 @@ def hums(values: Float[np.ndarray, "channels time"], sfreq: float) -> bool:
     parts = values[:, : count * second].reshape(len(values), count, second) @ waves
     at, below = np.hypot(parts[..., :2], parts[..., 2:]).transpose(2, 0, 1)
     loud = at > np.maximum(_HUM_MICROVOLTS, _HUM_RATIO * below)
-    return bool(loud.sum(axis=1).max() >= min(_HUM_SECONDS, count))
+    runs = np.lib.stride_tricks.sliding_window_view(loud, min(_HUM_SECONDS, count), axis=1)
+    return bool(runs.all(axis=2).any())
 
 
 def convolved(

@@ -86,7 +86,7 @@ def test_temples_csv_means_what_its_rec_file_means(tmp_path):
 
 
 def test_a_review_that_was_edited_in_a_spreadsheet_is_followed_or_refused(tmp_path):
-    head = ("onset", "trial_type", "review")
+    head = ("Onset", "Trial type", "Review")
     rows = (2, "IED?", "Accepted"), (5, "IED?", "rejected"), (8, "IED?", "unreviewed")
     edited = truth(tmp_path, "a.tsv", head, *rows, (11, "IED", "unreviewed"))
     assert (edited.discharges[:, 0].tolist(), edited.rejected[:, 0].tolist()) == ([2, 11], [5])

@@ -138,3 +138,8 @@ def test_mains_hum_is_removed_even_from_a_few_seconds_of_one_channel(sfreq, hert
     values[3] += 400 * np.sin(2 * np.pi * hertz * times) * np.exp(-(((times - 10) / 2) ** 2))
     humming = open_scalp(raw(values, sfreq=sfreq), Data()).read(400, 3600)
     assert np.abs(humming - clean).max() < 2
+
+
+def test_loud_noise_is_not_taken_for_hum():
+    loud, usual = (open_scalp(raw(k * NOISE), Data()).read(0, 40_000) for k in (1000, 1))
+    np.testing.assert_allclose(loud / 1000, usual, atol=0.01)

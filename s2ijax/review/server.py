@@ -21,6 +21,7 @@ from s2ijax.review.desk import Desk
 from s2ijax.review.outcome import agreement
 from s2ijax.review.recording import Filters, Sheet, read_sheet, relocate
 from s2ijax.review.shelf import OpenScan, Shelf
+from s2ijax.review.sleep import is_stage
 
 _LONGEST_PAGE = 60.0
 _LOWEST_FILTER = 0.05
@@ -109,6 +110,8 @@ def _scan() -> Response:
     }
     if original:
         data |= original.layout() | ({} if opened.estimate else {"contacts": []})
+    if original and opened.sleep:  # The stages have their own lane, and would bury the rest.
+        data["annotations"] = [note for note in data["annotations"] if not is_stage(note[2])]
     sleep = opened.sleep and opened.sleep.summary(page.judged_time(scan.data))
     about = scan.about | {"sleep": sleep}
     return Response(page.rendered(plain(data), about, packed, g.nonce, opened.problems))

@@ -139,6 +139,10 @@ def read_hypnogram(path: Path, source: Source) -> Hypnogram:
     return hypnogram
 
 
+def is_stage(annotation: str) -> bool:
+    return _stage(annotation, False) is not None
+
+
 def _stage(text: str, expected: bool) -> str | None:
     """The stage that a label names, an empty string for unscored time, or else None."""
     word = re.sub(r"[\s_:/-]", "", text.casefold())

@@ -182,7 +182,7 @@ def test_montages_filters_annotations_and_the_overview_show_the_files_own(tab, s
     scalp[SCALP_CHANNELS.index("F7")] += 50 * np.sin(2 * np.pi * 50 * times)
     values = [*scalp, 7 * np.sin(times), 90 + np.arange(30) / 10]
     names, rates = [*SCALP_CHANNELS, "A1", "SpO2"], [400] * 21 + [1]
-    marks = [(12.0, f"Jane Doe {NAME}")]
+    marks = [(0.0, "Wake"), (10.0, "N2"), (12.0, f"Jane Doe {NAME}")]
     scanned(tmp_path, values=values, names=names, sfreq=rates, marks=marks)
     index = serve(tmp_path / "out")
     page = tab(page_of(index))

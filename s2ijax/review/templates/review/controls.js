@@ -84,7 +84,7 @@ function draw() {
   if (document.activeElement !== $("comment")) $("comment").value = chosen?.comment ?? "";
   $("undo").disabled = !undoable.length;
   drawOverview($("overview"), lanes);
-  box($("overview").getContext("2d"), "rgba(200, 0, 90, 0.35)", x(view.start), 0, Math.max(x(view.seconds) - x(0), 1.5), lanes.at(-1).bottom);
+  box($("overview").getContext("2d"), "rgba(200, 0, 90, 0.4)", x(view.start), 0, Math.max(x(Math.min(view.seconds, data.duration)) - x(0), 2), lanes.at(-1).bottom);
   drawList();
   drawPaper(chosen);
   drawCursorMap();

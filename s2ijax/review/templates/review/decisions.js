@@ -6,7 +6,10 @@ const UNDECIDED = { review: "", with_focus: false, comment: "" };
 
 // Candidates come likeliest first.
 let candidates, candidatesByTime, foci = data.foci;
+// What `eventsAt` gave for each threshold, until the candidates or the decisions change.
+const eventLists = new Map();
 function setCandidates({ onset, probability, focus, side, electrode, depth }) {
+  eventLists.clear();
   candidates = onset.map((time, rank) => {
     const word = (column) => column.words[column.index[rank]];
     return {
@@ -35,6 +38,8 @@ function sameAs(byTime, time, passes = () => true) {
 // The detections at a threshold and whatever was decided, each once. A decision takes the nearest
 // candidate that is free, and those at a candidate's very time choose first.
 function eventsAt(least) {
+  if (eventLists.has(least)) return eventLists.get(least);
+  if (eventLists.size > 1) eventLists.clear();
   const taken = new Map(), others = [], inexact = (mark) => sameAs(candidatesByTime, mark.onset)?.onset !== mark.onset;
   const marks = [...decisions.values()].map((mark) => [inexact(mark), mark]).sort((a, b) => a[0] - b[0] || a[1].onset - b[1].onset);
   for (const [, mark] of marks) {
@@ -42,10 +47,12 @@ function eventsAt(least) {
     if (candidate) taken.set(candidate, { ...candidate, ...mark });
     else others.push({ ...unlisted(mark.onset), ...mark });
   }
-  return [...candidates.filter((one) => one.probability >= least || taken.has(one)).map((one) => taken.get(one) ?? one), ...others];
+  const shown = candidates.filter((one) => one.probability >= least || taken.has(one));
+  return eventLists.set(least, [...shown.map((one) => taken.get(one) ?? one), ...others]).get(least);
 }
 
 function apply(changes) {
+  eventLists.clear();
   for (const mark of changes) {
     if (mark.review || mark.comment) decisions.set(mark.onset, mark);
     else decisions.delete(mark.onset);

@@ -38,15 +38,16 @@ function lanesOf(shown) {
       label: "Sleep", height: 28, times: [],
       paint(pen, x, top, bottom) {
         const y = (stage) => top + 1 + (bottom - top - 4) * HYPNOGRAM.indexOf(stage) / 4;
-        // Each stage is named at its longest stretch.
-        for (const stage of HYPNOGRAM) {
-          const [longest] = data.sleep.stages.filter((one) => one[2] === stage).sort((a, b) => b[1] - b[0] - (a[1] - a[0]));
-          if (longest) write(pen, stage, x((longest[0] + longest[1]) / 2), y(stage) + (HYPNOGRAM.indexOf(stage) < 3 ? 8 : -5), SOFT, "center");
-        }
+        const colour = (stage) => (stage === "REM" ? "#c8005a" : "#22272d");
+        // The stages are named in two columns, for lack of height.
+        pen.save();
+        pen.font = "8px system-ui, sans-serif";
+        HYPNOGRAM.forEach((stage, k) => write(pen, stage, x(data.duration) + 4 + 16 * (k % 2), y(stage) + 1.5, colour(stage)));
+        pen.restore();
         data.sleep.stages.forEach(([start, stop, stage], k) => {
           const [, end, before] = data.sleep.stages[k - 1] ?? [];
           if (end === start) box(pen, "#aab2ba", x(start), y(before) + 1, 0.6, y(stage) - y(before));
-          box(pen, stage === "REM" ? "#c8005a" : "#22272d", x(start), y(stage), Math.max(x(stop) - x(start), 0.6), 2);
+          box(pen, colour(stage), x(start), y(stage), Math.max(x(stop) - x(start), 0.6), 2);
         });
       },
     });
@@ -57,8 +58,9 @@ function lanesOf(shown) {
       let reached = 0;
       for (const [start, stop = start, partly] of stretches) {
         const right = Math.max(x(stop), x(start) + 1);
-        if (partly || right > reached + 0.5) box(pen, colour, x(start), partly ? bottom - 3 : top, right - x(start), partly ? 3 : bottom - top);
-        if (!partly) reached = Math.max(reached, right);
+        if (!partly && right < reached + 0.5) continue;
+        box(pen, colour, x(start), partly ? bottom - 3 : top, right - x(start), partly ? 3 : bottom - top);
+        if (!partly) reached = right;
       }
     },
   });

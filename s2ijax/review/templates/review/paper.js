@@ -181,6 +181,8 @@ function drawPaper(chosen) {
   drawGrid(pen, x, layout.bottom);
   drawUnjudged(pen, x, layout);
   drawFlags(pen, x, layout.bottom, chosen);
+  const stage = stretchAt(data.sleep?.stages ?? [], view.cursor)?.[2];
+  if (stage) write(pen, `Stage ${stage}`, LABEL_WIDTH - 5, 7, SOFT, "right");
   // The cursor is dotted and lies under the traces, so that it cannot pass for a spike.
   for (let y = FLAG_HEIGHT; y < layout.bottom; y += 5) box(pen, "#c8005a", Math.round(x(view.cursor) - 0.5), y, 1, 1.5);
   // The traces of the scalp and of the estimate never cross into each other's part.
@@ -218,6 +220,6 @@ function drawCursorMap() {
   $("map").hidden = !places;
   const weights = solve?.map((row) => row.reduce((sum, weight, k) => sum + weight * values[k], 0));
   if (places) drawMap($("map"), { places, weights, limit });
-  const reading = peak === undefined ? "no signal" : `${data.channels[peak]} ${signed(voltages[peak])} µV (blue −, red +)`;
+  const reading = peak === undefined ? "no signal" : `${data.channels[peak]} ${signed(voltages[peak])} µV`;
   $("cursor").textContent = `${dated(view.cursor, 2)}: ${reading}`;
 }

@@ -10,7 +10,7 @@ const cellText = (text) => (/^".*"$/.test(text) ? text.slice(1, -1).replaceAll('
 
 function tableText() {
   const header = ["onset", "duration", "trial_type", "probability", "side", "trained_on", "review", "decided", "reader", "comment", "recording_digest"];
-  const rows = eventsAt(threshold).sort((a, b) => a.onset - b.onset).map((event) => [
+  const rows = eventsAt(threshold).toSorted((a, b) => a.onset - b.onset).map((event) => [
     event.onset, 0, LABELS[event.review], event.probability ?? "n/a", event.side, data.kind, event.review || "unreviewed",
     event.review ? (event.with_focus ? "with focus" : "singly") : "n/a", reader || "n/a", event.comment || "n/a", data.key,
   ]);

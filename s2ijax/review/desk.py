@@ -118,6 +118,8 @@ class Desk:
                 onsets = [event.onset for event in accepted if event.focus == number]
                 same = before[number] if before.get(number, {}).get("onsets") == onsets else {}
                 foci.append(same | {"number": number, "onsets": onsets, **self._rates(onsets)})
+                if not self._scanned(onsets):
+                    foci[-1]["average"] = None
             result = {
                 "reader": self.log.reader,
                 "recording": self.scan.digest,
@@ -131,11 +133,15 @@ class Desk:
             # The counts are written first, so that they stand even if the recording is away.
             self._write(result, events)
             if stale := [focus for focus in foci if "average" not in focus]:
-                answers = self._ask(self.scan, "foci", [focus["onsets"] for focus in stale])
+                answers = self._ask(self.scan, "foci", [self._scanned(f["onsets"]) for f in stale])
                 for focus, answer in zip(stale, answers, strict=True):
                     focus |= answer | focus
                 self.problem = ""
                 self._write(result, events)
+
+    def _scanned(self, onsets: list[float]) -> list[float]:
+        """A reader may mark a stretch that the model cannot read, such as one that is BAD."""
+        return np.compress(~intervals.inside(onsets, self.scan.data["gaps"]), onsets).tolist()
 
     def _rates(self, onsets: list[float]) -> dict[str, Any]:
         """A rate counts the events in the time that was judged, since only that was searched."""

@@ -136,7 +136,7 @@ def with_maps(foci: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:
         weights = (head["solve"] @ values).tolist()
         return {"places": head["places"], "weights": weights, "limit": np.abs(values).max()}
 
-    return [f | {"map": peak_map(f["average"])} if "average" in f else f for f in foci]
+    return [f | {"map": peak_map(f["average"])} if f.get("average") else f for f in foci]
 
 
 def judged_time(data: dict[str, Any]) -> Stretches:

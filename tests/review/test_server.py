@@ -20,9 +20,11 @@ from s2ijax.config.data import SCALP_CHANNELS
 from s2ijax.errors import InputError
 from s2ijax.experiments.detect import detect_files
 from s2ijax.review.decisions import DecisionLog, checked
+from s2ijax.review.desk import Desk
 from s2ijax.review.outcome import agreement, reviewed_events
 from s2ijax.review.server import application
 from s2ijax.review.shelf import Shelf
+from s2ijax.review.stored import StoredScan
 
 
 def client_of(path, changes=None):
@@ -128,6 +130,23 @@ def test_a_bipolar_file_gives_back_its_own_pairs(tmp_path):
     shown = dict(zip(names, sheets(client, stop=5)["scalp"][1], strict=True))
     for (a, b), stored in zip(pairs, values, strict=True):
         np.testing.assert_allclose(shown[a] - shown[b], stored[:1001], atol=0.02)
+
+
+def test_the_model_is_asked_only_about_changed_foci_and_time_that_it_can_read(tmp_path):
+    client_of(clinic.write_edf(tmp_path / "a.edf", spiking.scalp(), marks=[(17, "BAD", 2)]))
+    asked = []
+
+    def ask(scan, question, groups):
+        asked.extend(groups)
+        return [{"average": len(onsets), "count": 99} for onsets in groups]
+
+    desk = Desk(StoredScan.open(tmp_path / "out/a"), "Ann", None, ask)
+    for change in (26, "accepted"), (4, "accepted"), (18, "added"), (21.305, "accepted"):
+        desk.log.add(marks(change))
+        desk.conclude()
+    assert asked == [[26], [4], [21.305, 26]]
+    foci = [(focus["count"], focus["average"]) for focus in desk.result()["foci"]]
+    assert foci == [(2, 2), (1, 1), (1, None)]
 
 
 def test_writers_at_once_lose_nothing_and_a_torn_line_costs_only_itself(tmp_path):

@@ -34,8 +34,9 @@ function focusGroups() {
     const members = all.filter((event) => event.focus === focus.number), accepted = members.filter(isDischarge);
     const onsets = accepted.map((event) => event.onset).sort((a, b) => a - b).join();
     // What the viewer made of other decisions than these is not shown.
-    const recomputed = known.reviewed.find((one) => one.number === focus.number && one.average && one.onsets.join() === onsets);
-    return { focus, members, accepted, recomputed, detected: members.filter((event) => event.probability >= data.threshold) };
+    const made = known.reviewed.find((one) => one.number === focus.number && one.onsets.join() === onsets);
+    const recomputed = made?.average && made, awaited = live && accepted.length > 0 && made?.average === undefined;
+    return { focus, members, accepted, recomputed, awaited, detected: members.filter((event) => event.probability >= data.threshold) };
   }).filter(({ focus, accepted }) => focus.number || accepted.length);
 }
 
@@ -65,12 +66,12 @@ function focusPictures(focus) {
 }
 const paintPictures = (parent) => parent.querySelectorAll("canvas").forEach((canvas) => canvas.paint(canvas));
 
-function focusCard({ focus, members, accepted, recomputed, detected }) {
+function focusCard({ focus, members, accepted, recomputed, awaited, detected }) {
   const doubtful = focus.probability <= data.convincing, searched = focus.like !== undefined;
   const origin = searched ? `like ${dated(focus.like, 1)}` : focus.number ? `probability ${probabilityText(focus.probability)}${doubtful ? ": not convincing" : ""}` : "these may have several sources";
   const button = (text, action) => make("button", { onclick: () => act(action) }, text);
   const counts = Object.entries(tally(members)).filter(([, count]) => count).map(([word, count]) => `${count} ${word}`);
-  const waiting = live && accepted.length && !recomputed ? ` ${known.problem || "Their average is being computed."}` : "";
+  const waiting = awaited ? ` ${known.problem || "Their average is being computed."}` : "";
   return make("article", { className: `focus${doubtful ? " doubtful" : ""}` },
     make("h2", {}, make("span", { className: focus.side }, focusTitle(focus)), make("small", {}, origin)),
     focus.number && make("p", {}, make("b", {}, searched ? "New: " : "Detected: "), rateFacts(detected),

@@ -62,7 +62,7 @@ function fillReport() {
     overview,
     ...pictured.slice(0, MOST_PICTURED).map(({ focus, accepted, recomputed }) => make("section", {},
       make("h2", {}, focusTitle(focus), make("small", {}, recomputed ? ` from ${counted(accepted.length, "accepted event")}` : " as detected, before any review")),
-      focusPictures(recomputed ?? focus))),
+      focusPictures(recomputed || focus))),
     ...copy("#dismissed span"), ...copy("header .kind"), ...copy("footer p"),
     shown.length && make("section", { className: "examples" }, make("h2", {}, "Accepted examples"),
       make("p", { className: "caption" }, `${EXAMPLE_SECONDS} s each, with negative up. ${filtering}`), make("div", {}, ...shown)),
@@ -72,7 +72,7 @@ function fillReport() {
 
 // Waits for the viewer to finish the accepted events' averages.
 async function printReport() {
-  const waiting = () => live && !known.problem && focusGroups().some(({ accepted, recomputed }) => accepted.length && !recomputed);
+  const waiting = () => !known.problem && focusGroups().some(({ awaited }) => awaited);
   while (await exchange(), waiting()) {
     $("status").textContent = "The report waits for the averages of the accepted events…";
     await new Promise((resume) => setTimeout(resume, 500));

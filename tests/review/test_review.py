@@ -131,7 +131,8 @@ def test_an_export_loads_again_and_a_second_reader_starts_afresh(visit, tmp_path
         page.set_input_files("#table", tmp_path / "bad.tsv")
         assert message in settled(page).inner_text("#problem")
     assert "0 accepted, 0 rejected" in page.inner_text("#count")
-    table.write_text("\ufeff" + text.replace("\n", "\r\n"), newline="")
+    twice = "26.03\t0\tIED\tn/a\tn/a\tsimulated\tadded\n"
+    table.write_text("\ufeff" + text.replace("\n", "\r\n") + twice, newline="")
     page.set_input_files("#table", table)
     assert export(settled(page), tmp_path / "second.tsv") == exported
     assert (tmp_path / "second.tsv").read_text() == text.replace("ly\tn/a", "ly\tBo").replace(

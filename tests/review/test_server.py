@@ -2,8 +2,10 @@
 
 import concurrent.futures
 import json
+import shutil
 import socket
 import struct
+from pathlib import Path
 
 import clinic
 import mne
@@ -198,3 +200,15 @@ def test_a_folder_without_scans_and_a_taken_port_are_refused(tmp_path, capsys):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         assert execute(["review", str(tmp_path), f"--port={taken.getsockname()[1]}"]) == 2
     assert "another --port" in capsys.readouterr().err
+
+
+def test_stored_decisions_still_apply_to_their_scan(tmp_path):
+    stored = Path(__file__).parents[1] / "stored/format-1/finders"
+    shutil.copytree(stored / "scan", tmp_path / "scan")
+    shutil.copytree(stored / "reviews", tmp_path / "scan/reviews")
+    events = Desk(StoredScan.open(tmp_path / "scan/recording"), "Reader 1", None, None).events()
+    assert [(e.onset, e.review, e.with_focus, e.comment) for e in events if e.review] == [
+        (2.376747, "accepted", True, ""),
+        (17.589281, "rejected", False, "muscle"),
+        (55.0, "added", False, ""),
+    ]

@@ -30,6 +30,7 @@ async function exportAs(kind) {
 function parsedTable(name, text) {
   const [header, ...lines] = text.split(/\r\n|\n|\r/).map((row) => row.split("\t").map(cellText));
   const refuse = (fault) => { throw new Error(`${name} ${fault} Nothing was loaded.`); };
+  if (text.includes("\ufffd")) refuse("is not UTF-8 text. Save it as that.");
   if (!header.includes("onset") || !header.includes("review")) refuse("is not a review's export: it needs the columns onset and review, parted by tabs.");
   const rows = lines.map((cells, k) => ({ ...Object.fromEntries(cells.map((value, column) => [header[column], value === "n/a" ? "" : value])), line: k + 2 }));
   return rows.filter((row, k) => lines[k].some(Boolean)).map((row) => {
@@ -49,7 +50,9 @@ async function loadTable(file) {
   if (author && !confirm(`These are the decisions of ${author}. Take them as your own?`)) return "Nothing was loaded.";
   const mine = [...decisions.values()].sort((a, b) => a.onset - b.onset), loaded = [];
   let differing = 0;
-  for (const mark of marks) {
+  // An earlier release could export an added discharge beside the same one, accepted.
+  const accepted = marks.filter((mark) => mark.review === "accepted").sort((a, b) => a.onset - b.onset);
+  for (const mark of marks.filter(({ review, onset }) => review !== "added" || !sameAs(accepted, onset))) {
     const own = sameAs(mine, mark.onset);
     if (!own) loaded.push(mark);
     else if (!own.review) loaded.push({ ...mark, onset: own.onset, comment: own.comment });

@@ -41,10 +41,10 @@ def bursts(rng: np.random.Generator, scalp: Scalp, samples: np.ndarray) -> Scalp
 
 def others(rng: np.random.Generator, scalp: Scalp, samples: np.ndarray) -> Scalp:
     foci = [discharges.draw_generator(rng, "cortical") for _ in range(FOCI)]
-    added = np.zeros((len(foci[0].field), scalp.shape[1]), np.float32)
+    added = np.zeros_like(scalp)
     for number, sample in enumerate(samples):
         discharges.plant(added, foci[number % FOCI], sample, backgrounds.level(scalp), rng)
-    return scalp + added[: len(ELECTRODES)]
+    return scalp + added
 
 
 def write_cohort(folder: Path, group: people.People, *planters: Planter | None) -> Path:

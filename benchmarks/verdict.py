@@ -20,7 +20,7 @@ import s2ijax
 from s2ijax.config.finder import ELECTRODES, SFREQ
 from s2ijax.io.edf_writer import EdfWriter, Header
 from s2ijax.simulation.planting import backgrounds
-from s2ijax.simulation.planting.episodes import overlaid
+from s2ijax.simulation.planting.segments import overlaid
 
 STRETCH = round(120 * SFREQ)
 
@@ -34,8 +34,8 @@ def write_recording(path: Path, person: int, hours: float) -> None:
         for number in range(count):
             # The same new phases on every electrode keep the person's spectra and fields.
             phases = np.exp(2j * np.pi * rng.random(spectrum.shape[1])).astype(np.complex64)
-            episode = overlaid(rng, fft.irfft(spectrum * phases), [], 1.0, rng.random() < 0.3)
-            writer.write(number * STRETCH, episode.scalp)
+            segment = overlaid(rng, fft.irfft(spectrum * phases), [], 1.0, rng.random() < 0.3)
+            writer.write(number * STRETCH, segment.scalp)
         writer.finish()
 
 

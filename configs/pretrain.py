@@ -18,5 +18,5 @@ def get_config(variant: str = "") -> ConfigDict:
     if variant == "quick":
         config.pretrain.update(stages=2, hours=1.5, calibration_episodes=20, simulated_people=8)
         config.pretrain.network.update(steps=500, round_steps=500)
-        config.pretrain.repetition.update(episodes=60, steps=300, round_steps=100)
+        config.pretrain.repetition.update(episodes=40)
     return config

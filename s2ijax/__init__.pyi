@@ -11,6 +11,7 @@ from .experiments import redraw as redraw
 from .experiments import run as run
 from .experiments.detect import detect as detect
 from .experiments.detect import scan as scan
+from .experiments.detect import scan_together as scan_together
 from .experiments.evaluate import evaluate as evaluate
 from .experiments.fit import fit as fit
 from .experiments.sweep import sweep as sweep

@@ -28,6 +28,9 @@ For research: it is not a medical device.
 Scan recordings (without MODEL, the shipped model is used):
   s2ijax detect [MODEL] RECORDING_OR_FOLDER... --out=DIR [--threshold=P]
                                              find discharges in scalp recordings
+      [--together]                           they are all one person's
+      [--like=SECONDS,...|TABLE]             find more like these
+      [--contacts=electrodes.tsv]            estimate these contacts
   s2ijax review DIR [--port=N] [--nobrowser] read the scans in DIR, and accept or reject events
   s2ijax evaluate [MODEL] COHORT --out=DIR [--events=TABLE_OR_FOLDER] [--threshold=P]
                                              score a model on recordings with marked discharges
@@ -69,6 +72,15 @@ def _define_flags() -> flags.FlagValues:
     )
     flags.DEFINE_float(
         "threshold", None, "The least probability of an event.", 0, 1, flag_values=values
+    )
+    flags.DEFINE_string(
+        "like", None, "Discharges to find more of: seconds, or a table.", flag_values=values
+    )
+    flags.DEFINE_string(
+        "contacts", None, "A BIDS electrodes.tsv of contacts to estimate.", flag_values=values
+    )
+    flags.DEFINE_bool(
+        "together", None, "Whether the recordings are all one person's.", flag_values=values
     )
     flags.DEFINE_integer(
         "port", 0, "The viewer's port. 0 takes a free one.", 0, 65535, flag_values=values
@@ -165,7 +177,12 @@ def _detect(paths: list[str], options: flags.FlagValues, changes: Changes) -> in
     out, (model, recordings) = _out(options), _split_model(paths)
     from s2ijax.experiments.detect import detect_files
 
-    return detect_files(model, recordings, out, options.threshold, changes)
+    try:
+        like: str | list[float] = [float(time) for time in options.like.split(",")]
+    except (AttributeError, ValueError):
+        like = options.like or []
+    asked = (like, options.contacts, options.together)
+    return detect_files(model, recordings, out, options.threshold, changes, *asked)
 
 
 def _review(paths: list[str], options: flags.FlagValues, changes: Changes) -> int:
@@ -226,7 +243,9 @@ _COMMANDS = {
     "run": _Command(_run, 0, 0, ("config", "workdir", "config.KEY")),
     "config": _Command(_config, 0, 1, ("config", "config.KEY")),
     "inspect": _Command(_inspect, 1, 1, ("config", "config.KEY")),
-    "detect": _Command(_detect, 1, math.inf, ("out", "threshold", "config.KEY")),
+    "detect": _Command(
+        _detect, 1, math.inf, ("out", "threshold", "like", "contacts", "together", "config.KEY")
+    ),
     "review": _Command(_review, 1, 1, ("port", "browser")),
     "evaluate": _Command(_evaluate, 1, 2, ("out", "events", "threshold", "config.KEY")),
     "example": _Command(_example, 1, 1, ()),

@@ -60,8 +60,12 @@ def detector(changes=None, kind="simulated"):
 
 def alter_findings(monkeypatch, **fields):
     """Make every scan report these, which the method above never would."""
-    run = Scan.run
-    monkeypatch.setattr(Scan, "run", lambda *args: dataclasses.replace(run(*args), **fields))
+    run = Scan.run_all
+
+    def altered(*args, **asked):
+        return [dataclasses.replace(findings, **fields) for findings in run(*args, **asked)]
+
+    monkeypatch.setattr(Scan, "run_all", altered)
 
 
 class Held:

@@ -52,13 +52,13 @@ class FinderTraining(Training):
 
 @dataclasses.dataclass(frozen=True)
 class RepetitionTraining(Training):
-    """The second network, and the verdict."""
+    """The fit of the evidence. Of a network's keys, only `weight_decay` and `steps` change it."""
 
     episodes: int = setting(
-        1500, "Imagined recordings, of up to five minutes, to learn from.", least=8
+        600, "Simulated recordings, of up to 40 minutes, to fit the evidence to.", least=8
     )
     learning_rate: float = 5e-3
-    weight_decay: float = 0.02
+    weight_decay: float = 0.1
     batch_size: int = 8
     steps: int = 6000
     round_steps: int = 1000
@@ -67,19 +67,21 @@ class RepetitionTraining(Training):
 
 @dataclasses.dataclass(frozen=True)
 class Pretrain(Section):
-    stages: int = setting(8, "How many times fresh material is made, and trained on.", least=1)
-    hours: float = setting(20.0, "The material of one stage.", above=0)
+    stages: int = setting(16, "How many times fresh signal is simulated, and trained on.", least=1)
+    hours: float = setting(20.0, "The simulated signal of one stage.", above=0)
     held_out: float = setting(
-        0.2, "The share of the people who only validate, and set the threshold.", above=0, below=1
+        0.25, "The share of the people who only validate and calibrate.", above=0, below=1
     )
     false_per_hour: float = setting(
-        10.0, "The rate of false detections that the threshold aims at.", above=0
+        5.0, "The rate of false detections that the threshold aims at.", above=0
     )
     calibration_episodes: int = setting(
-        300, "Imagined recordings of the held-out people that are scanned to calibrate.", least=4
+        300, "Simulated recordings of the held-out people that are scanned to calibrate.", least=4
     )
     simulated_people: int = setting(
         24, "The people whose backgrounds are simulated when data.path is empty.", least=2
     )
-    network: FinderTraining = FinderTraining(precision="bfloat16")
+    network: FinderTraining = FinderTraining(
+        precision="bfloat16", batch_size=16, steps=5000, round_steps=5000
+    )
     repetition: RepetitionTraining = RepetitionTraining()

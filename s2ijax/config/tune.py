@@ -18,7 +18,7 @@ class Tune(FinderTraining):
     reach: float = setting(
         0.1, "In tune, how far a mark may be moved to its peak, in seconds.", above=0, most=1
     )
-    hours: float = setting(2.0, "The material that is made from the recordings.", above=0)
+    hours: float = setting(2.0, "The training signal that is made from the recordings.", above=0)
     learning_rate: float = 4e-4
     weight_decay: float = 0.0
     steps: int = 600

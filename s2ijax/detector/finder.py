@@ -1,32 +1,36 @@
-"""The finder: two networks that detect discharges in continuous scalp EEG, and weigh each focus."""
+"""The finder: a network that judges each wave alone, and templates that learn what repeats."""
 
 import dataclasses
 import functools
-import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, Self
 
 import jax
 import numpy as np
 from jaxtyping import Float, Int
-from scipy.special import expit
 
-from s2ijax.config.data import Data
+from s2ijax.config.data import CONTACTS, Data
 from s2ijax.config.finder import BAND, ELECTRODES, SFREQ
 from s2ijax.config.settings import Settings
-from s2ijax.datasets.cohort import Signal, Spans
-from s2ijax.detector import first_pass, foci, noise, second_pass
-from s2ijax.detector.findings import SetAside
-from s2ijax.detector.first_pass import Seen, Sightings
+from s2ijax.datasets.cohort import Signal
+from s2ijax.detector import candidates
+from s2ijax.detector.findings import Findings, Focus
+from s2ijax.detector.foci import description, estimate, timeline, weighing
+from s2ijax.detector.foci.conclusion import conclusions
+from s2ijax.detector.foci.timeline import Montage, Timeline
 from s2ijax.detector.network import FinderNetwork
-from s2ijax.parallel import in_order
+from s2ijax.detector.search import Recording, Request
+from s2ijax.errors import InputError
+from s2ijax.intervals import inside, overlap, united
+from s2ijax.preprocessing.electrodes import open_ecg, open_electrodes
+from s2ijax.preprocessing.filtered_stream import cut_windows
+from s2ijax.preprocessing.tiling import Excerpt, excerpt, minutes, spread
+from s2ijax.simulation import head
 from s2ijax.training import devices
 
-_EVIDENCE_LEVELS = np.array([-1.0, 2.0, 5.0])
-"""A focus is weighed by its rates of candidates above about these log-odds."""
-_POWER = 2 / 3
-_MOST_LEAD, _ABSENT = 3.0, -8.0
-"""How far a cluster's best log-odds may count above its second best, or above the lack of one."""
+_SEARCHING = 0.7
+"""The share of a scan's time that reading and the network take."""
+_SNAP, _ECG_REACH = round(0.1 * SFREQ), round(0.35 * SFREQ)
 
 
 def finder_data(data: Data) -> Data:
@@ -36,46 +40,21 @@ def finder_data(data: Data) -> Data:
     )
 
 
-def evidence(
-    scores: Float[np.ndarray, " members"], onsets: Float[np.ndarray, " members"], minutes: float
-) -> Float[np.ndarray, " features"]:
-    """The log rates of a cluster's faint, clear and unmistakable candidates, the log length, and 1.
-
-    They are rates and not counts, so a long recording gains nothing from its length. Each is a
-    power mean over parts of a few minutes, so one burst counts less than a focus that keeps firing.
-    """
-    # A focus repeats. One sharp transient, however clear, may be a fault of any unknown kind.
-    runner_up = np.sort(np.append(scores, [_ABSENT, _ABSENT]))[-2]
-    scores = np.minimum(scores, runner_up + _MOST_LEAD)
-    parts = max(math.ceil(minutes / second_pass.NEIGHBOURHOOD_MINUTES), 1)
-    occupied, part = np.unique(onsets // (60 * minutes / parts + 1e-3), return_inverse=True)
-    counts = np.zeros((len(occupied), len(_EVIDENCE_LEVELS)))
-    np.add.at(counts, part, expit(scores[:, None] - _EVIDENCE_LEVELS))
-    # Gaps can spread the candidates over more parts than the minutes would fill.
-    parts = max(parts, len(occupied))
-    total = parts * (np.sum(counts**_POWER, axis=0) / parts) ** (1 / _POWER)
-    rates = total / (minutes + 1) + 1e-4 * np.exp(-_EVIDENCE_LEVELS)
-    length = np.clip(minutes, 0.2, second_pass.NEIGHBOURHOOD_MINUTES)
-    return np.log([*rates, length, np.e])
-
-
-def focus_log_odds(features: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """Weigh `evidence`. The odds are the sum of two parts, each log-linear in its weights.
-
-    The first grows with the candidates. The second is the chance of a focus that is too faint or
-    too rare to have shown, and so depends on the length alone.
-    """
-    count = features.shape[-1]
-    return np.logaddexp(features @ weights[:count], features[..., -2:] @ weights[count:])
-
-
 @dataclasses.dataclass(frozen=True, eq=False)
 class Finder:
-    """A trained finder."""
+    """A trained finder. It is a `search.Searcher`."""
 
     settings: Settings
     weights: dict[str, Any]
-    """`network`, `repetition`, the `transfer` of `deep_estimate`, and those of the `verdict`."""
+    """The `network`, the `evidence`, and after tuning with contacts the estimate's `transfer`."""
+
+    @property
+    def data(self) -> Data:
+        return finder_data(self.settings.data)
+
+    @property
+    def shortest(self) -> int:
+        return candidates.SHORTEST
 
     def network(self, precision: str = "float32") -> FinderNetwork:
         shape = self.settings.finder
@@ -85,55 +64,140 @@ class Finder:
         """The same finder, with some of its weights replaced."""
         return dataclasses.replace(self, weights=self.weights | weights)
 
-    def sight(
-        self, signal: Signal, each_block: Callable[[Seen], object] | None = None
-    ) -> tuple[Sightings, list[SetAside]]:
-        """Run the first network along a signal that `finder_data` describes.
+    def search(self, recordings: Sequence[Recording], request: Request) -> list[Findings]:
+        """Every step of a scan, in order. The recordings share their foci."""
+        total = 60 * sum(minutes(each.signal) for each in recordings)
+        recordings, further = self._with_electrodes(recordings)
+        scalps = [each.signal for each in recordings]
+        searched = self.timeline(scalps, further, lambda s: request.advance(_SEARCHING * s / total))
+        repeats = weighing.repeats(
+            searched,
+            _seeds(searched, recordings[0], request.like),
+            self._ecg(searched, recordings),
+            lambda seconds: request.advance((1 - _SEARCHING) * seconds / total),
+        )
+        events = weighing.weighed(
+            repeats, self.weights["evidence"], self.settings.detect.separation
+        )
+        describe = functools.partial(self._described, searched, recordings, request)
+        contacts = tuple(request.contacts or self.settings.data.contacts)
+        return conclusions(
+            searched, recordings, repeats, events, request.calibration, describe, contacts
+        )
 
-        Args:
-            signal: One whose spans each have at least `first_pass.SHORTEST` samples.
-            each_block: Is handed each block's results, in time order.
-
-        Returns:
-            The candidates, each judged alone, and what was too noisy to judge.
-        """
+    def timeline(
+        self,
+        scalps: Sequence[Signal],
+        further: tuple[Montage, Sequence[Signal]] | None = None,
+        advance: Callable[[float], object] = float,
+    ) -> Timeline:
+        """`timeline.searched` with this finder's network."""
         devices.use_compilation_cache()
-        weights = self.weights | {"network": jax.device_put(self.weights["network"])}
-        separation, scale = self.settings.detect.separation, noise.stored_scale(signal)
-        look = functools.partial(first_pass.look, self.network(), weights, separation, scale)
-        parts, set_aside = [], []
-        for seen in in_order(look, first_pass.blocks(signal)):
-            parts.append(seen.sightings)
-            set_aside += seen.set_aside
-            if each_block:
-                each_block(seen)
-        return first_pass.joined(parts, separation), _merged(set_aside)
+        variables = jax.device_put(self.weights["network"])
+        describe = functools.partial(candidates.described_evenly, self.network(), variables)
+        return timeline.searched(
+            describe, self.settings.detect.separation, scalps, further, advance
+        )
 
-    def revised(self, sightings: Sightings, spans: Spans) -> Float[np.ndarray, " candidates"]:
-        """The candidates' log-odds after adapting to the recording."""
-        variables = jax.device_put(self.weights["repetition"])
-        return second_pass.revised(variables, sightings, spans)
+    def focus_at(self, recording: Recording, request: Request) -> Focus:
+        """The discharges at `request.like` as one focus, from the minutes around some of them."""
+        (recording,), further = self._with_electrodes([recording])
+        every = _checked(recording, request.like)
+        sample = every[spread(len(every), 60)]
+        around = united([(at - 2048, at + 2048) for at in sample.tolist()])
+        near = Excerpt(recording.signal, overlap(recording.signal.spans, around))
+        searched = self.timeline([excerpt(near, np.inf, self.shortest)], further)
+        sample = every[inside(every, searched.signal.spans)]
+        focus = self._described(searched, [recording], request, sample, np.ones(len(sample)))
+        rate = 60 * len(every) / minutes(recording.signal)
+        return dataclasses.replace(focus, number=1, count=len(every), per_hour=rate, seeded=True)
 
-    def judge(self, scores: np.ndarray, onsets: np.ndarray, minutes: float) -> float:
-        """The log-odds that a cluster with these revised scores is a focus."""
-        return float(focus_log_odds(evidence(scores, onsets, minutes), self.weights["verdict"]))
+    def _with_electrodes(
+        self, recordings: Sequence[Recording]
+    ) -> tuple[Sequence[Recording], tuple[Montage, Sequence[Signal]] | None]:
+        """The recordings with a note on their further electrodes, and those if all share them."""
+        found = [open_electrodes(each.source, self.data, each.stream) for each in recordings]
+        names = {each and each.stream.ch_names for each in found}
+        if not (present := [each for each in found if each]):
+            return recordings, None
+        differing = "Its person's files have different electrodes, so templates use the usual 19."
+        noted = []
+        for recording, electrodes in zip(recordings, found, strict=True):
+            note = electrodes.note if electrodes and len(names) == 1 else differing
+            stream = dataclasses.replace(
+                recording.stream, source=recording.stream.source.noting(note)
+            )
+            noted.append(dataclasses.replace(recording, stream=stream))
+        montage = Montage(present[0].stream.ch_names, present[0].positions)
+        return noted, (montage, [each.stream for each in present]) if len(names) == 1 else None
+
+    def _ecg(self, searched: Timeline, recordings: Sequence[Recording]) -> weighing.Ecg:
+        @functools.cache
+        def channel(index: int) -> Signal | None:
+            return open_ecg(recordings[index].source, self.data)
+
+        def around(samples: np.ndarray) -> Float[np.ndarray, "stretches time"]:
+            parts = [np.zeros((0, 2 * _ECG_REACH + 1))]
+            for index, own in _by_recording(searched, samples):
+                if ecg := channel(index):
+                    parts.append(
+                        cut_windows(ecg, own[inside(own, ecg.spans)], 1, _ECG_REACH).wide[:, 0]
+                    )
+            return np.vstack(parts)
+
+        return around
+
+    def _described(
+        self,
+        searched: Timeline,
+        recordings: Sequence[Recording],
+        request: Request,
+        sample: Int[np.ndarray, " events"],
+        weight: Float[np.ndarray, " events"],
+    ) -> Focus:
+        if request.contacts:
+            return description.described(searched, sample, weight, request.contacts)
+        usual, transfer = head.foramen_ovale(), self.weights.get("transfer")
+        focus = description.described(searched, sample, weight, usual, transfer)
+        placed = self.settings.data.contacts == CONTACTS
+        # A method has seen only discharges that reach its contacts, and takes any other for one.
+        if not request.method or (
+            placed and focus.source and "temporal" not in focus.source.region
+        ):
+            return focus
+        likely = sample[weight >= min(0.5, weight.max())]
+        index, own = max(_by_recording(searched, likely), key=lambda pair: len(pair[1]))
+        mapped = estimate.mapped(request.method, recordings[index].mapped, focus, own / SFREQ)
+        return dataclasses.replace(
+            focus, intracranial=mapped or (focus.intracranial if placed else None)
+        )
 
 
-def clusters(sightings: Sightings, score: np.ndarray) -> Int[np.ndarray, " candidates"]:
-    """`foci.group` by the origin, field and shape that the network read in each candidate."""
-    field, shape = np.split(sightings.appearance, [len(ELECTRODES)], axis=1)
-    field = field / (np.linalg.norm(field, axis=1, keepdims=True) + 0.05)
-    vectors = np.hstack([field, 0.5 * shape, 0.7 * np.sqrt(sightings.origin)])
-    return foci.group(vectors / np.linalg.norm(vectors, axis=1, keepdims=True), expit(score))
+def _by_recording(searched: Timeline, samples: np.ndarray) -> list[tuple[int, np.ndarray]]:
+    """Each recording that holds some of the samples, and those on its own time line."""
+    index = np.searchsorted(searched.offsets, samples, side="right") - 1
+    return [
+        (each, samples[index == each] - searched.offsets[each])
+        for each in np.unique(index).tolist()
+    ]
 
 
-def _merged(stretches: list[SetAside]) -> list[SetAside]:
-    """Stretches of one channel that touch, as one."""
-    merged: list[SetAside] = []
-    for stretch in sorted(stretches, key=lambda each: (each.channel, each.onset)):
-        last = merged[-1] if merged else None
-        if last and (last.channel, last.onset + last.duration) == (stretch.channel, stretch.onset):
-            merged[-1] = dataclasses.replace(last, duration=last.duration + stretch.duration)
-        else:
-            merged.append(stretch)
-    return sorted(merged, key=lambda each: each.onset)
+def _checked(recording: Recording, times: Sequence[float]) -> Int[np.ndarray, " times"]:
+    samples = np.unique(np.rint(SFREQ * np.asarray(times, float)))
+    if len(outside := samples[~inside(samples, recording.signal.spans)]):
+        raise InputError(
+            f"{recording.stream.source.name} has no signal at {outside[0] / SFREQ:g} s. Give the "
+            "times of discharges, in seconds from the file's start."
+        )
+    return samples.astype(int)
+
+
+def _seeds(searched: Timeline, recording: Recording, times: Sequence[float]) -> np.ndarray:
+    """The user's times, each moved to the sharpest peak nearby, since a mark is seldom on it."""
+    samples = _checked(recording, times)
+    if not len(samples):
+        return samples
+    wide = cut_windows(searched.signal, samples, 1, _SNAP + 6).wide
+    sharp = np.sum((2 * wide[..., 6:-6] - wide[..., :-12] - wide[..., 12:]) ** 2, axis=1)
+    moved = samples + np.argmax(sharp * np.hanning(2 * _SNAP + 11)[5:-5], axis=1) - _SNAP
+    return np.unique(np.where(inside(moved, recording.signal.spans), moved, samples))

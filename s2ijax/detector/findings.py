@@ -1,7 +1,7 @@
 """What a scan found in one recording. Times are seconds from the file's start, gaps included."""
 
 import dataclasses
-from typing import Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from jaxtyping import Float, Int, Shaped
@@ -9,8 +9,12 @@ from jaxtyping import Float, Int, Shaped
 from s2ijax.datasets.cohort import Signal
 from s2ijax.preprocessing.filtered_stream import Stream
 
+if TYPE_CHECKING:
+    import mne
+    from matplotlib.figure import Figure
 
-@dataclasses.dataclass(frozen=True, eq=False)
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class Candidates:
     """Every peak of the detector's score, in time order. A threshold makes some of them events."""
 
@@ -31,6 +35,9 @@ class Candidates:
 
     def __len__(self) -> int:
         return len(self.onset)
+
+    def __repr__(self) -> str:
+        return f"<Candidates | {len(self)}>"
 
 
 Position = tuple[float, float, float]
@@ -77,7 +84,7 @@ class Dismissed:
     onset: Float[np.ndarray, " waves"]
 
 
-@dataclasses.dataclass(frozen=True, eq=False)
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class Focus:
     """Detections that share a field and a waveform. They do not depend on `--threshold`."""
 
@@ -103,6 +110,27 @@ class Focus:
     intracranial: Intracranial | None = None
     seeded: bool = False
     """Whether its template began from times that the user gave."""
+    positions: Float[np.ndarray, "channels 3"] | None = None
+    """Those of `ch_names` on the template head, in MNI millimetres."""
+
+    def __repr__(self) -> str:
+        place = self.source.region if self.source else self.depth
+        return (
+            f"<Focus {self.number} | {self.side} {place}, {self.count} event(s), "
+            f"{self.amplitude:.0f} µV at {self.electrode}, probability {self.probability:.2f}>"
+        )
+
+    def to_evoked(self) -> "mne.EvokedArray":
+        """The scalp average, and beside it the estimated contacts as `seeg` channels."""
+        from s2ijax.detector.display import evoked
+
+        return evoked(self)
+
+    def to_dipole(self) -> "mne.Dipole":
+        """The source at the peak, in the head coordinates of MNE's fsaverage."""
+        from s2ijax.detector.display import dipole
+
+        return dipole(self)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -128,6 +156,17 @@ class Verdict:
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
+class Estimate:
+    """The intracranial EEG that the scalp suggests."""
+
+    contacts: tuple[str, ...]
+    signal: Signal
+    """In µV. It is computed as it is read."""
+    largest: float
+    """No value is further from zero."""
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class Findings:
     """One recording's scan."""
 
@@ -143,9 +182,34 @@ class Findings:
     spread: Signal | None = None
     """The half-width in µV of the estimate's 90% interval, if the model gives one."""
     dismissed: tuple[Dismissed, ...] = ()
+    estimate: Estimate | None = None
 
     @property
     def judged_minutes(self) -> float:
         """The time in which a discharge could have been detected."""
         lost = sum(stretch.duration for stretch in self.set_aside if not stretch.channel)
         return max(self.minutes - lost / 60, 0.0)
+
+    def __repr__(self) -> str:
+        verdict = self.verdict
+        lines = [
+            f"<Findings | {self.minutes:.1f} min, {verdict.status}, "
+            f"discharges with probability {verdict.probability:.2f}, "
+            f"{len(self.candidates)} candidates, {len(self.dismissed)} dismissed group(s)>"
+        ]
+        return "\n  ".join([*lines, *map(repr, verdict.foci)])
+
+    def summary(self) -> list[dict[str, Any]]:
+        """A row for each focus. `pandas.DataFrame` takes the list as it is."""
+        plain = ("number", "probability", "count", "per_hour", "side", "depth", "electrode")
+        return [
+            {name: getattr(focus, name) for name in (*plain, "amplitude")}
+            | {key: getattr(focus.source, key, None) for key in ("region", "position", "error")}
+            for focus in self.verdict.foci
+        ]
+
+    def plot(self) -> "Figure":
+        """The candidates over time, and each focus's scalp average, contacts and source."""
+        from s2ijax.detector.display import figure
+
+        return figure(self)

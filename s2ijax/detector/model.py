@@ -8,14 +8,13 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
-import numpy as np
-from jaxtyping import Float
-from scipy.special import expit
-
 from s2ijax.config.data import KINDS
 from s2ijax.config.schema import update, walk
 from s2ijax.config.settings import METHOD_SECTIONS, Settings
+from s2ijax.detector.calibration import Calibration
 from s2ijax.detector.finder import Finder
+from s2ijax.detector.legacy.finder import LegacyFinder
+from s2ijax.detector.search import Searcher
 from s2ijax.errors import InputError
 from s2ijax.methods import METHODS, get_method, model_folder
 
@@ -28,41 +27,6 @@ FINDER = "finder"
 SHIPPED = Path(__file__).resolve().parent / "shipped"
 _SIGNAL = ("channels", "contacts", "sfreq", "l_freq", "h_freq", "n_times", "context")
 """The part of `config.data` that a model fixes. The rest describes files, and may name people."""
-_DECIMALS = 6
-
-
-@dataclasses.dataclass(frozen=True)
-class Calibration:
-    """From a peak's score to the probability that it is a discharge, and where to draw the line."""
-
-    slope: float
-    intercept: float
-    threshold: float
-    false_per_minute: float
-    """What the threshold was chosen to allow in held-out training subjects."""
-    basis: str
-    """What they were scored on: `recordings`, `backgrounds` that had no discharges of their own, or
-    `trials`, which makes the rate a rough guess."""
-    verdict_shift: float = dataclasses.field(default=0.0, repr=False)
-    """What a scan subtracts from the log-odds of the verdict and of each focus."""
-
-    def probability(self, score: Float[np.ndarray, " peaks"]) -> Float[np.ndarray, " peaks"]:
-        # Rounded here, so that every output and every comparison has the same number.
-        return expit(self.slope * score + self.intercept).round(_DECIMALS)
-
-    def origin(self) -> str:
-        """How the threshold was chosen, as a sentence."""
-        start = f"The model's threshold, {self.threshold:.3g},"
-        rate = f"{self.false_per_minute:g} false detection(s) a minute"
-        if self.basis == "backgrounds":
-            hourly = f"{60 * self.false_per_minute:g} false detection(s) an hour"
-            return f"{start} allowed at most {hourly} in held-out people without discharges."
-        if self.basis == "recordings":
-            return f"{start} allowed {rate} in held-out training subjects."
-        return (
-            f"{start} is a rough guess at {rate}: it was set on ready-cut trials, with no "
-            "continuous recording, and its probabilities are too high where discharges are rare."
-        )
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -87,6 +51,15 @@ class Detector:
         leading = self.method or self.finder
         assert leading, "A detector has a method, a finder or both."
         return leading.settings
+
+    @property
+    def searcher(self) -> Searcher:
+        if self.finder:
+            return self.finder
+        from s2ijax.detector.windows import WindowSearch  # the shipped model needs none of it
+
+        assert self.method
+        return WindowSearch(self.method)
 
     @functools.cached_property
     def fingerprint(self) -> str:
@@ -181,7 +154,8 @@ def _detector(folder: Path, description: dict[str, Any], weights: dict[str, Any]
     method = None if finder_alone else get_method(name)(settings, weights, subjects)
     finder = None
     if "finder" in description:
-        finder = Finder(settings, model_folder.load_finder(folder, description))
+        stored = model_folder.load_finder(folder, description)
+        finder = (LegacyFinder if "repetition" in stored else Finder)(settings, stored)
     return Detector(name, method, line, kind, tuple(description.get("tuned_on", ())), finder)
 
 

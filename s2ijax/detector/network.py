@@ -12,9 +12,7 @@ from s2ijax.models.layers import Dense, PatchConv, matmul
 
 STRIDE = 4
 """Samples in one step of the network: 31 ms at 128 Hz."""
-ORIGIN_COUNT, SHAPE_COUNT, CONTACT_COUNT = 5, 3, 12
-CONTACT_SCALE = 20.0
-"""The network's estimate is in units of this many times the background's level."""
+ORIGIN_COUNT, SHAPE_COUNT = 5, 3
 _TAPS = 8
 """The steps that a waveform of `WaveformFilters` spans."""
 _GROUP, _REGIONS = 8, 12
@@ -32,7 +30,7 @@ class Description(NamedTuple):
     appearance: Float[Array, "batch steps electrodes+shape"]
     """Its field as a unit vector, then its width, trough and slow wave."""
     contacts: Float[Array, "batch time contacts"]
-    """The expected discharge at the foramen ovale contacts, at every sample."""
+    """The expected discharge at the foramen ovale contacts. Only a legacy finder has any."""
 
 
 def _compressed(x: Array, knee: float) -> Array:
@@ -96,12 +94,14 @@ class FinderNetwork(nn.Module):
         maps: The feature maps of the convolutions.
         dilations: How many steps each residual block reaches to either side.
         precision: The type of the inputs of the large matrix products.
+        contacts: The contacts that it estimates by itself.
     """
 
     patterns: int
     maps: int
     dilations: tuple[int, ...]
     precision: str = "float32"
+    contacts: int = 0
 
     @nn.compact
     def __call__(
@@ -147,9 +147,9 @@ class FinderNetwork(nn.Module):
             conv = PatchConv(self.maps, 3, dilation, precision=self.precision, name=f"block{block}")
             z = z + 0.5 * conv(nn.relu(z))
 
-        sizes = (1, 1, ORIGIN_COUNT, electrodes + SHAPE_COUNT, STRIDE * CONTACT_COUNT)
+        sizes = (1, 1, ORIGIN_COUNT, electrodes + SHAPE_COUNT, STRIDE * self.contacts)
         out = Dense(sum(sizes), kernel_init=nn.initializers.zeros, name="heads")(nn.relu(z))
         ends = [sum(sizes[: i + 1]) for i in range(len(sizes) - 1)]
         score, offset, origin, appearance, contacts = jnp.split(out, ends, axis=-1)
-        contacts = contacts.reshape(batch, length, CONTACT_COUNT)
+        contacts = contacts.reshape(batch, length, self.contacts)
         return Description(score[..., 0] - 3.0, offset[..., 0], origin, appearance, contacts)

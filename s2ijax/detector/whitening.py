@@ -20,6 +20,8 @@ BANDS = (1.0, 3.0, 6.0, 10.0, 15.0, 24.0, 40.0)
 """The centres, in Hz, of overlapping bands that each have a covariance."""
 SHRINKAGE = 0.006
 """Added to a covariance's diagonal, relative to its mean, as patterns are never known exactly."""
+LARGEST = 1000.0
+"""The network is shown no larger value of either view."""
 _LOUD = 1.4
 """A moment with over this many times the median energy counts the less, the louder it is."""
 _SPIKY = 15.0

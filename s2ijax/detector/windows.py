@@ -8,21 +8,28 @@ import dataclasses
 import functools
 import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, Self
 
 import numpy as np
 from jaxtyping import Float, Int
 from scipy.signal import find_peaks
-from scipy.special import logit
+from scipy.special import logit, logsumexp
 
+from s2ijax.config.data import Data
 from s2ijax.config.settings import Settings
 from s2ijax.datasets.cohort import Signal, Windows
+from s2ijax.detector.clusters import group
+from s2ijax.detector.findings import Findings
+from s2ijax.detector.legacy.estimates import Estimates
+from s2ijax.detector.legacy.verdict import findings
+from s2ijax.detector.peaks import peak_maps
+from s2ijax.detector.search import Recording, Request
 from s2ijax.errors import InputError
 from s2ijax.methods.base import Method, Predictor, without_estimate
 from s2ijax.parallel import in_order
 from s2ijax.preprocessing.filtered_stream import cut_windows
-from s2ijax.preprocessing.mirror import contact_sides
+from s2ijax.preprocessing.mirror import SIDES, contact_sides
 from s2ijax.preprocessing.tiling import (
     Stitcher,
     excerpt,
@@ -74,8 +81,6 @@ class Scanner:
     settings: Settings
     promising: float
     """A window that scores above this has its neighbours scored too."""
-    largest: float
-    """The largest estimate in the survey, in µV."""
 
     @classmethod
     def adapted(cls, model: Method, signal: Signal) -> Self:
@@ -100,8 +105,7 @@ class Scanner:
     def _surveyed(cls, predictor: Predictor, settings: Settings, survey: Windows) -> Self:
         prediction = predictor(survey)
         promising = np.quantile(log_odds(prediction.probability), 1 - settings.detect.promising)
-        largest = 0.0 if prediction.ieeg is None else np.abs(prediction.ieeg).max()
-        return cls(predictor, settings, float(promising), float(largest))
+        return cls(predictor, settings, float(promising))
 
     def for_scoring(self) -> Self:
         """The same scanner for the peaks' times and scores alone. It may not tell their sides."""
@@ -196,6 +200,59 @@ class Scanner:
         if rows is not None and prediction.spread is not None:
             rows = np.concatenate([rows, prediction.spread], axis=1)
         return log_odds(prediction.probability), side, rows
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class WindowSearch:
+    """The `search.Searcher` of a model that has no finder."""
+
+    method: Method
+
+    @property
+    def data(self) -> Data:
+        return self.method.settings.data
+
+    @property
+    def shortest(self) -> int:
+        return shortest(self.method.settings)
+
+    def search(self, recordings: Sequence[Recording], request: Request) -> list[Findings]:
+        request.refuse_templates()
+        return [self._findings(each, request, 1 / len(recordings)) for each in recordings]
+
+    def _findings(self, recording: Recording, request: Request, share: float) -> Findings:
+        calibration, signal, n_times = request.calibration, recording.signal, self.data.n_times
+        kept = Estimates(self.data.contacts, signal, lambda part: request.advance(part * share))
+        scanner = Scanner.adapted(self.method, signal)
+        found, reach = scanner.scan(signal, kept.add if request.estimating else None), n_times // 2
+        heights = np.zeros((len(found.sample), len(recording.stream.ch_names)))
+        for row, at in enumerate(found.sample.tolist()):
+            around = signal.read(at - reach, at - reach + n_times)
+            heights[row] = peak_maps(around, np.array([reach]), signal.sfreq)[0]
+
+        def judge(scores: np.ndarray, _: np.ndarray, judged_minutes: float) -> float:
+            count = int(np.sum(calibration.probability(scores) >= calibration.threshold))
+            return count_log_odds(count, judged_minutes, calibration.false_per_minute)
+
+        side = np.array([SIDES[side] for side in found.side.tolist()], str)
+        described = (found.sample, found.score, side, heights, np.full(len(side), "n/a"))
+        cluster = group(np.eye(3)[found.side], calibration.probability(found.score))
+        return kept.added_to(
+            findings(recording.stream, signal, described, cluster, judge, calibration)
+        )
+
+
+def count_log_odds(count: int, minutes: float, false_per_minute: float) -> float:
+    """The log-odds of a focus from its number of detections alone, at even prior odds.
+
+    People's rates of false detections differ, so they are taken to be exponentially distributed
+    about the model's. A rate that is usual among them is then no evidence, however long it lasts.
+    A focus raises the mean rate by a factor between 3 and 100.
+    """
+    expected = false_per_minute * minutes * np.append(1, np.geomspace(3, 100, 8)) + 1e-9
+    # A Poisson count whose mean is exponential follows the geometric distribution.
+    likelihood = count * np.log(expected) - (count + 1) * np.log1p(expected)
+    return float(logsumexp(likelihood[1:]) - np.log(len(expected) - 1) - likelihood[0])
 
 
 def log_odds(probability: Float[np.ndarray, " n"]) -> Float[np.ndarray, " n"]:

@@ -6,84 +6,118 @@ from typing import Any
 import numpy as np
 from sklearn.metrics import roc_auc_score
 
-from s2ijax.config.finder import ORIGINS, SFREQ
+from s2ijax.detector.calibration import Calibration
+from s2ijax.detector.candidates import FLOOR
 from s2ijax.detector.finder import Finder
-from s2ijax.detector.learning.rehearsal import TOLERANCE, Rehearsal, rehearsals
-from s2ijax.detector.learning.verdict_fit import verdict_log_odds
-from s2ijax.detector.model import Calibration
-from s2ijax.errors import InputError
+from s2ijax.detector.foci.weighing import Events, weighed
+from s2ijax.detector.learning.calibration_shift import HEALTHY_POSITIVE
+from s2ijax.detector.learning.evidence_fit import Case, cases
+from s2ijax.detector.learning.simulated_recordings import Simulated, simulated_recordings
 from s2ijax.evaluation.calibration import fitted_calibration
 from s2ijax.evaluation.event_metrics import ScanOutcome
+from s2ijax.matching import highest_at
 from s2ijax.methods.arrays import generator
 from s2ijax.simulation.planting.backgrounds import Scalp
 
 _RATES = (1, 2, 5, 10, 20, 60)
 """The false detections an hour at which the report gives the sensitivity."""
+_VARIED_POSITIVE = 0.05
+"""A few dozen real recordings cannot show 2%. So of the simulated ones without discharges, which
+have far more artefacts, at most this share may be positive."""
+_CONFIDENCE = 0.9
+"""The threshold keeps to its rate in this share of the resamplings of the held-out recordings."""
 
 
-def calibrated(finder: Finder, held_out: Sequence[Scalp]) -> tuple[Calibration, dict[str, Any]]:
-    """Set the probabilities and the threshold.
-
-    A few people's recordings hold too few false detections to set a threshold by. So it must keep
-    to the rate both in those recordings as they are, and in many varied copies of them with
-    simulated artefacts and sleep.
+def calibrated(
+    finder: Finder, held_out: Sequence[Scalp]
+) -> tuple[Finder, Calibration, dict[str, Any]]:
+    """Set the probabilities, the threshold and the verdict's bar.
 
     Args:
         finder: What `pretrained` returned.
-        held_out: The backgrounds that it did not learn from.
+        held_out: The backgrounds that its network did not learn from.
 
     Returns:
-        The calibration, and the entry of `results.json`.
+        The finder with its evidence shifted, the calibration, and the entry of `results.json`.
     """
-    recipe, rng = finder.settings.pretrain, generator(finder.settings.seed, "calibration")
-    imagined = list(rehearsals(finder, rng, held_out, recipe.calibration_episodes))
-    outcomes = {each: _outcome(finder, each) for each in imagined}
-    if not any(len(outcome.score) for outcome in outcomes.values()):
-        raise InputError("The finder has learnt to detect nothing. Raise pretrain.network.steps.")
-    healthy = ScanOutcome.joined(outcomes[each] for each in imagined if not each.discharges)
-    recorded = ScanOutcome.joined(_outcome(finder, Rehearsal.of(finder, b, [])) for b in held_out)
-    rate = recipe.false_per_hour / 60
-    bar = max(healthy.bar(rate), recorded.bar(rate))
-    calibration = fitted_calibration(
-        ScanOutcome.joined(outcomes.values()), bar, rate, "backgrounds"
-    )
+    rng, count = generator(finder.settings.seed, "calibration"), finder.settings.pretrain
+    simulated = cases(finder, simulated_recordings(rng, held_out, count.calibration_episodes))
+    recorded = cases(finder, (Simulated.of([background]) for background in held_out))
+    return calibration_of(finder, simulated, recorded)
 
-    best = {depth: np.zeros(0) for depth, _ in ORIGINS}
-    for each in imagined:
-        for depth in best:
-            peaks = np.array([d.sample for d in each.discharges if ORIGINS[d.origin][0] == depth])
-            near = np.abs(peaks[:, None] - each.sightings.sample) <= TOLERANCE * SFREQ
-            scores = np.where(near, outcomes[each].score, -np.inf).max(axis=1, initial=-np.inf)
-            best[depth] = np.append(best[depth], scores)
+
+def calibration_of(
+    finder: Finder, simulated: Sequence[Case], recorded: Sequence[Case]
+) -> tuple[Finder, Calibration, dict[str, Any]]:
+    """The bars are set on the `recorded` EEG, and the probabilities on the `simulated`."""
+    settings, known = finder.settings, [*simulated, *recorded]
+    ill, count = np.array([bool(case.truth.discharges) for case in known]), len(simulated)
+    rng, rate = generator(settings.seed, "threshold"), settings.pretrain.false_per_hour / 60
+    draws = rng.integers(len(recorded), size=(200, len(recorded)))
+
+    def scanned(weights: dict[str, Any]) -> tuple[list[Events], np.ndarray]:
+        events = [weighed(case.repeats, weights, settings.detect.separation) for case in known]
+        return events, np.array([each.odds.max(initial=-20) for each in events])
+
+    def safe_bar(real: Sequence[ScanOutcome]) -> float:
+        bars = [ScanOutcome.joined(real[index] for index in draw).bar(rate) for draw in draws]
+        return max(float(np.quantile(bars, _CONFIDENCE, method="higher")), FLOOR)
+
+    # Real EEG holds more kinds of wave than any simulation, so it decides where even odds lie:
+    # for a focus just above its spike-free people, and for a lone wave at the allowed rate.
+    weights = dict(finder.weights["evidence"])
+    odds = scanned(weights)[1]
+    shift = max(
+        np.quantile(odds[count:], 1 - HEALTHY_POSITIVE, method="higher"),
+        np.quantile(odds[~ill], 1 - _VARIED_POSITIVE, method="lower"),
+    )
+    weights["focus"] = np.append(weights["focus"][:-1], weights["focus"][-1] - max(shift + 0.01, 0))
+    alone = [(each.waves.score[each.live], each.minutes) for each, _ in recorded]
+    lone = safe_bar([ScanOutcome(s, np.zeros(len(s), bool), 0, minutes) for s, minutes in alone])
+    finder = finder.having(evidence=weights | {"lone": np.array(-lone)})
+
+    events, odds = scanned(finder.weights["evidence"])
+    outcomes = [_outcome(*pair) for pair in zip(known, events, strict=True)]
+    varied, real = outcomes[:count], outcomes[count:]
+    healthy, bar = ScanOutcome.joined(o for o in varied if not o.discharges), safe_bar(real)
+    calibration = fitted_calibration(ScanOutcome.joined(varied), bar, rate, "backgrounds")
+
+    best = np.concatenate(
+        [
+            highest_at(truth.planted_at(each.sample), each.score, len(truth.discharges))
+            for (_, truth), each in zip(known, events, strict=True)
+        ]
+    )
+    deep = np.concatenate([case.truth.deep for case in known])
 
     def found(lowest: float) -> dict[str, float]:
-        return {
-            depth: float(np.mean(s > lowest)) if len(s) else np.nan for depth, s in best.items()
-        }
+        kinds = {"deep": best[deep], "cortical": best[~deep]}
+        return {kind: float(np.mean(s > lowest)) if len(s) else np.nan for kind, s in kinds.items()}
 
-    ill = np.array([bool(each.discharges) for each in imagined])
-    odds = np.array([verdict_log_odds(finder, each) for each in imagined])
-    return calibration, {
-        "minutes": {"recorded": recorded.minutes, "varied": healthy.minutes},
-        "false_per_hour": {
-            "recorded": 60 * recorded.above(bar)[1],
-            "varied": 60 * healthy.above(bar)[1],
+    whole, patients = (
+        ScanOutcome.joined(real),
+        ScanOutcome.joined(o for o in varied if o.discharges),
+    )
+    hits = patients.hit[patients.score > bar]
+    return (
+        finder,
+        calibration,
+        {
+            "minutes": {"recorded": whole.minutes, "varied": healthy.minutes},
+            "false_per_hour": {
+                "recorded": 60 * whole.above(bar)[1],
+                "varied": 60 * healthy.above(bar)[1],
+            },
+            "sensitivity": found(bar),
+            "precision": float(hits.mean()) if len(hits) else np.nan,
+            "curve": [{"false_per_hour": r, **found(healthy.bar(r / 60))} for r in _RATES],
+            "recording_auc": roc_auc_score(ill, odds) if ill.any() else np.nan,
+            "healthy_called_positive": np.mean(odds[~ill] > 0),
+            "ill_called_positive": np.mean(odds[ill] > 0) if ill.any() else np.nan,
         },
-        "sensitivity": found(bar),
-        "precision": _precision(
-            ScanOutcome.joined(o for e, o in outcomes.items() if e.discharges), bar
-        ),
-        "curve": [{"false_per_hour": r, **found(healthy.bar(r / 60))} for r in _RATES],
-        "recording_auc": roc_auc_score(ill, odds) if ill.any() else np.nan,
-        "healthy_called_positive": np.mean(odds[~ill] > 0),
-    }
+    )
 
 
-def _outcome(finder: Finder, seen: Rehearsal) -> ScanOutcome:
-    score = finder.revised(seen.sightings, seen.spans)
-    return ScanOutcome(score, seen.hit, len(seen.discharges), seen.minutes)
-
-
-def _precision(outcome: ScanOutcome, bar: float) -> float:
-    hits = outcome.hit[outcome.score > bar]
-    return float(hits.mean()) if len(hits) else np.nan
+def _outcome(case: Case, events: Events) -> ScanOutcome:
+    hit = case.truth.planted_at(events.sample) >= 0
+    return ScanOutcome(events.score, hit, len(case.truth.discharges), case.repeats.minutes)

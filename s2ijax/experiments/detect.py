@@ -5,7 +5,7 @@ import logging
 import math
 import numbers
 import os
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, BinaryIO, TypeAlias
 
@@ -15,19 +15,21 @@ from tqdm import tqdm
 from s2ijax.config.data import RECORDING_KEYS
 from s2ijax.config.schema import changed
 from s2ijax.datasets.cohort import Signal
-from s2ijax.detector.findings import Findings
+from s2ijax.detector.findings import Findings, Position
 from s2ijax.detector.model import Detector, load_model
-from s2ijax.detector.scan import Scan, Sink
+from s2ijax.detector.scan import Scan, opened
 from s2ijax.errors import InputError
-from s2ijax.experiments.archive.batch import scan_all
+from s2ijax.experiments.archive.batch import Work, scan_all
 from s2ijax.experiments.archive.folder import SIDECAR, TABLE, OutputFolder
 from s2ijax.experiments.archive.naming import Named
 from s2ijax.experiments.each_recording import check_keys
+from s2ijax.experiments.requests import Contacts, Like, placed_contacts, seed_digest, seed_times
 from s2ijax.files import readable, write_json, write_tsv
 from s2ijax.intervals import gaps
 from s2ijax.io.archive import ESTIMATE
 from s2ijax.io.edf_writer import GAP, EdfWriter, Header, Mark, estimate_labels
 from s2ijax.io.open_file import Readable
+from s2ijax.io.raw_source import first_sample
 from s2ijax.report.findings.events_tsv import COLUMNS, LABEL, Detections
 from s2ijax.report.findings.summary import headline, summary
 from s2ijax.review import places, sleep
@@ -51,22 +53,56 @@ _FILE_KEYS = (
     "detect.stage_sleep",
 )
 _EXTRAS = ("probability", "side", "trained_on", "electrode", "amplitude", "depth", "focus")
-_HEADROOM = 16
-"""The EDF file's range, relative to the largest estimate in the survey."""
+_STRETCH = 2**15
 
 
-def scan(model: Model, recording: Readable, *, config: Mapping[str, Any] | None = None) -> Findings:
+def scan(
+    model: Model,
+    recording: Readable,
+    *,
+    like: Like = (),
+    contacts: Contacts = None,
+    config: Mapping[str, Any] | None = None,
+) -> Findings:
     """Judge whether a scalp recording holds discharges, and where.
 
     Args:
         model: What `load_model` returned, a model's folder, or None for the shipped model.
         recording: An MNE Raw, which is not changed, or a file.
+        like: Discharges to find more of: seconds from the start, MNE annotations or a table.
+        contacts: Those to estimate: a BIDS electrodes.tsv, or MNI millimetres by name.
         config: Settings that describe the recording, such as `{"data.unit": "uV"}`.
 
     Returns:
         The `verdict` with its foci, all the `candidates`, and the stretches that were `set_aside`.
     """
-    return _run(Scan.open(configured_model(model, None, config or {}), recording), lambda *_: None)
+    return scan_together(model, [recording], like=like, contacts=contacts, config=config)[0]
+
+
+def scan_together(
+    model: Model,
+    recordings: Sequence[Readable],
+    *,
+    like: Like = (),
+    contacts: Contacts = None,
+    config: Mapping[str, Any] | None = None,
+) -> list[Findings]:
+    """Scan several recordings of one person, and learn each focus from all of them.
+
+    Args:
+        model: What `load_model` returned, a model's folder, or None for the shipped model.
+        recordings: MNE Raws or files.
+        like: As for `scan`. The times are those of the first recording.
+        contacts: As for `scan`.
+        config: Settings that describe the recordings.
+
+    Returns:
+        Each recording's findings. A focus has the same number in all of them.
+    """
+    if not isinstance(recordings, list | tuple) or not recordings:
+        raise InputError("Give scan_together a list of one person's recordings.")
+    detector = configured_model(model, None, config or {})
+    return _run(Scan.open(detector, *recordings), like, placed_contacts(contacts))
 
 
 def detect(
@@ -74,6 +110,8 @@ def detect(
     recording: Readable,
     *,
     threshold: float | None = None,
+    like: Like = (),
+    contacts: Contacts = None,
     config: Mapping[str, Any] | None = None,
 ) -> "tuple[mne.Annotations, mne.io.RawArray]":
     """Find the discharges in a scalp recording, and estimate its intracranial EEG.
@@ -82,6 +120,8 @@ def detect(
         model: What `load_model` returned, a model's folder, or None for the shipped model.
         recording: An MNE Raw, which is not changed, or a file.
         threshold: The least probability, in place of the model's own. 0 gives every candidate.
+        like: As for `scan`.
+        contacts: As for `scan`.
         config: Settings that describe the recording, such as `{"data.unit": "uV"}`.
 
     Returns:
@@ -92,26 +132,24 @@ def detect(
     import mne
 
     detector = configured_model(model, threshold, config or {})
-    opened = Scan.open(detector, recording)
-    contacts, sfreq = detector.settings.data.contacts, opened.stream.sfreq
-    volts = np.zeros((len(contacts), opened.length))
-
-    def keep(start: int, values: np.ndarray) -> None:
+    (findings,) = _run(Scan.open(detector, recording), like, placed_contacts(contacts))
+    assert findings.estimate
+    names, signal, length = findings.estimate.contacts, findings.estimate.signal, _length(findings)
+    sfreq, volts = signal.sfreq, np.zeros((len(names), length))
+    for start, values in _stretches(signal):
         volts[:, start : start + values.shape[1]] = values * 1e-6
-
-    findings = _run(opened, keep)
     rows = Detections.of(findings, detector, threshold).rows()
     onset = np.array([row["onset"] for row in rows])
     extras = [{key: row[key] for key in _EXTRAS} for row in rows]
 
-    first_time, date = 0.0, opened.stream.meas_date
+    first_time, date = 0.0, findings.stream.meas_date
     if isinstance(recording, mne.io.BaseRaw):
         first_time, date = recording.first_time, recording.info["meas_date"]
-    info = mne.create_info(estimate_labels(contacts), sfreq, "seeg").set_meas_date(date)
+    info = mne.create_info(estimate_labels(names), sfreq, "seeg").set_meas_date(date)
     info["description"] = f"Estimated from scalp EEG, not measured: {detector.origin()}"
     estimate = mne.io.RawArray(volts, info, round(first_time * sfreq), verbose="error")
     events = mne.Annotations(onset, 0.0, [LABEL] * len(rows), extras=extras)
-    lost = gaps(opened.signal.spans, opened.length)
+    lost = gaps(signal.spans, length)
     marks = [(start / sfreq, (stop - start) / sfreq, GAP) for start, stop in lost]
     marks += _set_aside_marks(findings)
     unjudged = mne.Annotations(*zip(*marks, strict=True)) if marks else mne.Annotations([], [], [])
@@ -128,6 +166,9 @@ def detect_files(
     out: Path,
     threshold: float | None,
     changes: Mapping[str, str],
+    like: Like = (),
+    contacts: Contacts = None,
+    together: bool | None = None,
 ) -> int:
     """Scan recordings into a folder, as `s2ijax detect` does.
 
@@ -137,6 +178,9 @@ def detect_files(
         out: The folder for each recording's outputs, and for the index of them all.
         threshold: The least probability of an event, or None for the model's own.
         changes: Settings that describe the recordings or the outputs, by dotted key.
+        like: As for `scan`. The times are those of the first recording.
+        contacts: As for `scan`.
+        together: Whether all are one person's. None: those of one BIDS subject and session are.
 
     Returns:
         The exit status.
@@ -148,13 +192,21 @@ def detect_files(
         "threshold": detector.calibration.threshold if threshold is None else threshold,
         "settings": {k: value for k, value in changed(settings).items() if k in RECORDING_KEYS},
     }
-    folder = OutputFolder(out, recipe)
+    placed = placed_contacts(contacts)
+    asked = {"like": seed_digest(like), "contacts": placed, "together": together}
+    folder = OutputFolder(out, recipe | {key: value for key, value in asked.items() if value})
     if settings.detect.stage_sleep:
         sleep.check_yasa()
     if isinstance(model, str | os.PathLike):
         places.remember(detector.fingerprint, Path(model))
-    write = functools.partial(_detect_file, detector, threshold, folder)
-    return scan_all(recordings, folder, settings, detector.origin(), write)
+    work = Work(
+        lambda recording: opened(detector, recording.path),
+        lambda person: _run(Scan(detector, tuple(person)), like, placed),
+        functools.partial(_write_outputs, detector, threshold, folder),
+        together,
+        one_person=bool(asked["like"]),
+    )
+    return scan_all(recordings, folder, settings, detector.origin(), work)
 
 
 def configured_model(
@@ -197,29 +249,38 @@ def _set_aside_marks(findings: Findings) -> list[Mark]:
     ]
 
 
-def _run(opened: Scan, sink: Sink) -> Findings:
-    quiet = None if opened.detector.settings.execution.progress else True
-    seconds = opened.length / opened.stream.sfreq
-    passes = 2 if opened.scanner and opened.detector.finder else 1
+def _run(scanning: Scan, like: Like, contacts: Mapping[str, Position] | None) -> list[Findings]:
+    settings = scanning.detector.settings
+    times = seed_times(like, scanning.recordings[0], settings.data.events)
+    quiet = None if settings.execution.progress else True
     shape = "scanning {percentage:3.0f}%|{bar}| {remaining} left"
-    with tqdm(total=passes * seconds, bar_format=shape, leave=False, disable=quiet) as bar:
-
-        def searching(start: int, _: np.ndarray) -> None:
-            bar.update(start / opened.searched.sfreq - bar.n)
-
-        def advance(start: int, values: np.ndarray) -> None:
-            sink(start, values)
-            bar.update((passes - 1) * seconds + start / opened.stream.sfreq - bar.n)
-
-        return opened.run(advance, searching)
+    with tqdm(total=1.001, bar_format=shape, leave=False, disable=quiet) as bar:
+        return scanning.run_all(like=times, contacts=contacts, advance=bar.update)
 
 
-def _detect_file(
-    detector: Detector, threshold: float | None, folder: OutputFolder, recording: Named
+def _length(findings: Findings) -> int:
+    """The samples of the estimate, gaps included."""
+    assert findings.estimate
+    signal = findings.estimate.signal
+    return max(first_sample(findings.stream.duration, signal.sfreq), signal.spans[-1][1])
+
+
+def _stretches(signal: Signal) -> Iterator[tuple[int, np.ndarray]]:
+    for start, stop in signal.spans:
+        for first in range(start, stop, _STRETCH):
+            yield first, signal.read(first, min(first + _STRETCH, stop))
+
+
+def _write_outputs(
+    detector: Detector,
+    threshold: float | None,
+    folder: OutputFolder,
+    recording: Named,
+    findings: Findings,
 ) -> None:
-    opened, stamp = Scan.open(detector, recording.path), folder.stamp(recording)
+    stamp = folder.stamp(recording)
     with folder.adding(recording) as files, files[ESTIMATE].open("w+b") as edf:
-        findings, estimate = _scan_to_edf(opened, edf)
+        estimate = _write_estimate(findings, detector, edf)
         found = Detections.of(findings, detector, threshold)
         rows = found.rows()
         write_tsv(files[TABLE], tuple(COLUMNS), (tuple(row.values()) for row in rows))
@@ -236,28 +297,31 @@ def _detect_file(
     )
 
 
-def _scan_to_edf(opened: Scan, file: BinaryIO) -> tuple[Findings, Signal]:
+def _write_estimate(findings: Findings, detector: Detector, file: BinaryIO) -> Signal:
+    assert findings.estimate
+    estimate, length, data = findings.estimate, _length(findings), detector.settings.data
     header = Header(
-        estimate_labels(opened.detector.settings.data.contacts),
-        opened.stream.sfreq,
-        opened.length,
-        min(2 ** math.ceil(math.log2(max(_HEADROOM * opened.largest, 1))), 2**23),
-        opened.detector.origin(),
-        opened.stream.meas_date,
-        gaps(opened.signal.spans, opened.length),
-        opened.stream.band,
+        estimate_labels(estimate.contacts),
+        estimate.signal.sfreq,
+        length,
+        min(2 ** math.ceil(math.log2(max(estimate.largest, 1))), 2**23),
+        detector.origin(),
+        findings.stream.meas_date,
+        gaps(estimate.signal.spans, length),
+        (data.l_freq, data.h_freq),
     )
-    writer = EdfWriter(file, header)
-    findings = _run(opened, writer.write)
+    writer, name = EdfWriter(file, header), findings.stream.source.name
+    for start, values in _stretches(estimate.signal):
+        writer.write(start, values)
     writer.finish(_set_aside_marks(findings))
     if writer.clipped:
         logger.warning(
             "%s: %d estimated values were clipped at %d µV in the EDF file.",
-            *(opened.stream.source.name, writer.clipped, header.limit),
+            *(name, writer.clipped, header.limit),
         )
     if writer.unmarked:
         logger.warning(
             "%s: the EDF file had no room to mark %d set-aside stretches. The summary has all.",
-            *(opened.stream.source.name, writer.unmarked),
+            *(name, writer.unmarked),
         )
-    return findings, writer
+    return writer

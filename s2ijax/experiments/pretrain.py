@@ -39,7 +39,7 @@ def run(settings: Settings, workdir: Workdir) -> None:
     if not (folder.exists() and (workdir.path / "results.json").exists()):
         training, held_out = people.divided(everyone, recipe.held_out)
         finder = pretrained(settings, training, held_out, workdir.trainer)
-        calibration, figures = calibrated(finder, held_out)
+        finder, calibration, figures = calibrated(finder, held_out)
         store_networks(workdir.path, PROTOCOL, workdir.trainer)
         save_detector(folder, Detector(FINDER, None, calibration, kind, finder=finder))
         about = {
@@ -80,9 +80,7 @@ def _page(folder: Path) -> Page:
         axes.plot(range(1, len(losses) + 1), losses, "o-", color=style.BLUE)
         axes.set(xlabel="Stage", ylabel="Loss in held-out people")
 
-    curve = Figure(
-        "learning_curve", "Learning curve", draw_losses, "Each stage has fresh material."
-    )
+    curve = Figure("learning_curve", "Learning curve", draw_losses, "Each stage has fresh signal.")
     sections = [PageSection("Detection", [found]), PageSection("Training", [curve])]
     return Page("A finder, pretrained on backgrounds", answer, sections)
 

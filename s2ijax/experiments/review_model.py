@@ -3,29 +3,15 @@
 import contextlib
 import json
 import sys
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from s2ijax.detector import foci
-from s2ijax.detector.findings import Focus
 from s2ijax.detector.model import Detector, load_model
-from s2ijax.detector.scan import Scan
+from s2ijax.detector.scan import focus_at
 from s2ijax.errors import InputError
 from s2ijax.files import plain
 from s2ijax.report.findings.summary import focus_summary
 from s2ijax.review import places
-
-
-def focus_at(detector: Detector, recording: Path, onsets: Sequence[float]) -> Focus:
-    stream = Scan.open(detector, recording).searched
-    mean, noise = foci.average(stream, np.rint(np.array(onsets) * stream.sfreq).astype(int))
-    heights = foci.peak_maps(mean, np.array([mean.shape[1] // 2]), stream.sfreq)
-    (electrode,), (amplitude,) = foci.largest(heights, stream.ch_names)
-    place = ("n/a", str(electrode), float(amplitude), "n/a")
-    return Focus(1, 1.0, len(onsets), 0.0, *place, mean, noise, stream.ch_names, stream.sfreq)
 
 
 def model_of(fingerprint: str) -> Detector:

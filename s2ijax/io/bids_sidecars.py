@@ -150,6 +150,14 @@ def read_contacts(path: str | os.PathLike[str]) -> dict[str, Point]:
     if twice := sorted({name for name, _ in places if counts[name.casefold()] > 1}):
         raise InputError(f"{path} lists {', '.join(twice)} more than once. Keep one row for each.")
     contacts = {name: (p[0] * scale, p[1] * scale, p[2] * scale) for name, p in places if p}
+    checked_contacts(contacts, str(path))
+    if absent := [name for name, place in places if not place]:
+        logger.warning("%s has no position for %s: left out.", path, ", ".join(absent))
+    return contacts
+
+
+def checked_contacts(contacts: dict[str, Point], path: str) -> dict[str, Point]:
+    """Refuse positions that are not MNI millimetres in a head. `path` names them in the message."""
     if not contacts:
         raise InputError(f"{path} has no contact with a position. Fill in name, x, y and z.")
 
@@ -161,13 +169,11 @@ def read_contacts(path: str | os.PathLike[str]) -> dict[str, Point]:
         )
     for name, place in contacts.items():
         axes = zip(place, _HEAD_CENTRE, _HEAD_RADII, strict=True)
-        if math.hypot(*((value - centre) / radius for value, centre, radius in axes)) > 1:
+        if not math.hypot(*((value - centre) / radius for value, centre, radius in axes)) <= 1:
             raise InputError(
                 f"{path}: {name}, at ({', '.join(f'{value:g}' for value in place)}) mm, is outside "
                 f"the head. These may be voxels, or a scanner's coordinates. {remedy}"
             )
-    if absent := [name for name, place in places if not place]:
-        logger.warning("%s has no position for %s: left out.", path, ", ".join(absent))
     return contacts
 
 

@@ -175,7 +175,7 @@ def _json(data: dict[str, Any]) -> str:
 
 
 def _tracks(found: Detections, estimate: Signal) -> dict[str, Track]:
-    findings, contacts = found.findings, len(found.detector.settings.data.contacts)
+    findings, contacts = found.findings, len(found.contacts)
     tracks = {
         "scalp": Track.of_signal(len(findings.stream.ch_names), findings.signal),
         "estimate": Track.of_signal(contacts, estimate),
@@ -220,7 +220,7 @@ def _time_line(findings: Findings) -> dict[str, Any]:
 
 
 def _layout(found: Detections, has_ecg: bool) -> dict[str, Any]:
-    stream, slots = found.findings.stream, found.detector.settings.data.contacts
+    stream, slots = found.findings.stream, found.contacts
     shown = {*stream.picks, traces.ecg_channel(stream.source) if has_ecg else None}
     labels = [
         name if origin else f"{name}*"

@@ -24,6 +24,11 @@ SKULLS = (1 / 15, 1 / 70)
 """The skull's conductivity relative to the brain's, from a child's to the lowest adult figures."""
 HIPPOCAMPUS = np.linspace((24.0, 0.0, -24.0), (28.0, -34.0, -8.0), 8)
 """The axis of the right amygdala and hippocampus."""
+MESIAL_FACING = np.array([-0.5, -0.3, 0.8])
+"""Its usual dipole: the active surface is negative, and faces down, forwards and outwards."""
+
+_DISC = 7.0
+"""The radius, in mm, of the cortex that a dipole stands for."""
 
 LANDMARKS = {
     "mesial temporal": [(24, -3, -22), (26, -16, -20), (26, -30, -12), (26, -8, -34)],
@@ -64,7 +69,7 @@ class Head:
     """The right hemisphere's sources, and their fields in a basis of scalp patterns."""
 
     sources: Points
-    """The parcels of the cortex, about 1.3 cm² each, and then a grid in the mesial temporal lobe."""
+    """The parcels of the cortex, about 1.3 cm² each, then a grid in the mesial temporal lobe."""
     normals: Float[np.ndarray, "parcels 3"]
     """Each parcel's outward normals, summed in mm². Folds make it shorter than the area."""
     sphere: Float[np.ndarray, "parcels 3"]
@@ -105,12 +110,19 @@ def template_head() -> Head:
 
 def foramen_ovale() -> dict[str, np.ndarray]:
     """The default contacts, from the ambient cistern (1) forwards to the foramen (6)."""
-    right = np.linspace((19.0, -34.0, -15.0), (25.0, 6.0, -37.0), len(CONTACTS) // 2)
+    right = np.linspace((22.0, -32.0, -18.0), (25.0, 6.0, -35.0), len(CONTACTS) // 2)
     return {name: right[int(name[1:]) - 1] * MIRRORED ** (name[0] == "L") for name in CONTACTS}
 
 
 def contact_field(contacts: Points, sources: Points) -> Float[np.ndarray, "sources contacts 3"]:
-    """µV per nA m at intracranial contacts."""
-    inside, at = (points / (1000 * head_model.RADIUS) for points in (contacts, sources))
-    gains = [head_model.contact_gain(inside, at, np.tile(axis, (len(at), 1))) for axis in np.eye(3)]
-    return np.stack(gains).T
+    """µV per nA m at intracranial contacts, which lie so near that the head's edge is left out.
+
+    A source is a small disc of cortex. Far away its field is a dipole's, and beside it, finite.
+    """
+    offset = contacts - sources[:, None]
+    distance = np.linalg.norm(offset, axis=-1, keepdims=True)
+    solid_angle = 2 * np.pi * (1 - distance / np.hypot(distance, _DISC))
+    density = 1e3 / (np.pi * _DISC**2)
+    return (
+        density * solid_angle / (4 * np.pi * head_model.CONDUCTIVITY) * offset / (distance + 1e-9)
+    )

@@ -90,6 +90,10 @@ def train_step(
 
     params = variables["params"]
     (loss, replaced), grads = jax.value_and_grad(loss_of, has_aux=True)(params)
+    if task.largest_gradient:
+        grads, _ = optax.clip_by_global_norm(task.largest_gradient).update(
+            grads, optax.EmptyState()
+        )
     direction, moments = _direction(task.settings).update(grads, moments)
     # These complete AdamW. They have no state, so a checkpoint holds the moments alone.
     descent = optax.chain(

@@ -28,6 +28,8 @@ class Task(struct.PyTreeNode):
     """A `config.training.Training`."""
     may_keep_start: ClassVar[bool] = True
     """Whether the starting weights are kept if no round of training validates better."""
+    largest_gradient: ClassVar[float | None] = None
+    """A gradient with a larger norm is scaled down to this."""
 
     def init(self, key: PRNGKeyArray, data: Any) -> Variables:
         raise NotImplementedError

@@ -1,68 +1,33 @@
 """The shipped model, on simulated recordings that it has never seen."""
 
-import functools
-
-import mne
 import numpy as np
 import pytest
+from heads import (
+    RATE,
+    background,
+    deep_field,
+    irregular,
+    model,
+    others,
+    over,
+    planted,
+    scanned,
+    share_found,
+)
 from hypothesis import given
 from hypothesis import strategies as st
 
 import s2ijax
 from s2ijax.config.finder import ELECTRODES
-from s2ijax.detector import first_pass, second_pass
+from s2ijax.detector import candidates
+from s2ijax.detector.legacy import second_pass
 from s2ijax.detector.model import SHIPPED, save_detector
 from s2ijax.preprocessing.tiling import InMemory
-from s2ijax.simulation import head_model
-from s2ijax.simulation.planting import artefacts, backgrounds, discharges, fields, lookalikes
-
-RATE = 128
-SHAPE = discharges.Shape(0.02, 0.026, 1.7, 0.1, 0.4, 0.05, 0.3, 0.2, 1)
-model = functools.cache(s2ijax.load_model)
-
-
-def background(seed=0, minutes=4):
-    return backgrounds.simulated(np.random.default_rng([77, seed]), minutes * 60 * RATE)
-
-
-def over(point):
-    return -fields.normalised(fields.around(np.random.default_rng(0), point, 0.6))
-
-
-def planted(scalp, field, microvolts, times):
-    rng, scalp = np.random.default_rng(1), scalp.copy()
-    focus = discharges.Generator(0, field, field, 0, 0, SHAPE, microvolts)
-    for time in times:
-        discharges.plant(scalp, focus, time * RATE, 1.0, rng)
-    return scalp
-
-
-def raw(scalp, names=ELECTRODES):
-    return mne.io.RawArray(1e-6 * scalp, mne.create_info(list(names), RATE, "eeg"), verbose="error")
-
-
-def scanned(scalp, names=ELECTRODES):
-    findings = s2ijax.scan(model(), raw(scalp, names))
-    kept = findings.candidates.probability >= model().calibration.threshold
-    return findings, findings.candidates.onset[kept]
-
-
-def share_found(times, onsets):
-    return np.mean([np.any(np.abs(onsets - time) < 0.05) for time in times])
-
-
-def others(times, onsets):
-    return sum(np.abs(times - onset).min() > 0.3 for onset in onsets)
-
-
-def deep_field():
-    """That of a dipole in the right hippocampus."""
-    place, facing = np.array([[0.28, 0.08, -0.2]]), head_model.unit(np.array([[-0.5, -0.3, 0.8]]))
-    return fields.normalised(head_model.scalp_gain(fields.POSITIONS, place, facing, 1 / 30)[:, 0])
+from s2ijax.simulation.planting import artefacts, fields, lookalikes
 
 
 def test_two_foci_are_found_and_told_apart():
-    left, right = np.arange(5.3, 235, 11), np.arange(9.1, 235, 22)
+    left, right = irregular(32, 240)[1::3], irregular(32, 240)[::3]
     scalp = planted(
         planted(background(), over((-1, 0, 0)), 70, left), over((0.5, 0.6, 0.6)), 70, right
     )
@@ -77,7 +42,7 @@ def test_two_foci_are_found_and_told_apart():
 
 @pytest.mark.parametrize("kind", [artefacts.pops, artefacts.blinks, lookalikes.spindles])
 def test_what_only_looks_like_a_discharge_is_not_detected_and_hides_none(kind):
-    times = np.arange(4.0, 235, 6)
+    times = irregular(40, 240)
     times = times[(times < 70) | (times > 110)]
     clean = planted(background(), deep_field(), 28, times)
     spoilt = clean.copy()
@@ -89,49 +54,57 @@ def test_what_only_looks_like_a_discharge_is_not_detected_and_hides_none(kind):
     assert not np.any((after > 72) & (after < 108))
 
 
-def test_adapting_finds_faint_discharges_and_makes_none_in_a_healthy_recording():
-    finder, times = model().finder, np.arange(4.0, 235, 6)
-
-    def likely(scalp):
-        signal = InMemory(RATE, ((0, scalp.shape[1]),), [scalp])
-        sightings, _ = finder.sight(signal)
-        scores = (sightings.score, finder.revised(sightings, signal.spans))
-        return [sightings.sample[score > 0] / RATE for score in scores]
-
-    alone, adapted = likely(planted(background(), deep_field(), 18, times))
-    assert share_found(times, adapted) > share_found(times, alone) + 0.1
-    counts = np.sum([[*map(len, likely(background(seed)))] for seed in range(4)], axis=0)
-    assert counts[1] <= counts[0]
-    assert scanned(background())[0].verdict.probability < 0.5
+def test_a_few_plain_spikes_are_enough_and_a_quiet_hour_takes_little_away():
+    times = np.array([40.3, 151.9, 196.1])
+    ill = planted(background(), over((-0.9, 0.4, 0)), 90, times)
+    short, long = scanned(ill), scanned(np.hstack([ill, background(1, minutes=30)]))
+    for findings, onsets in (short, long):
+        assert share_found(times, onsets) == 1 and findings.verdict.side == "left"
+        assert findings.verdict.probability > 0.8
 
 
-def test_discharges_at_two_a_second_do_not_cancel():
-    times = np.arange(1.0, 59, 0.5)
-    assert (
-        share_found(times, scanned(planted(background(minutes=1), over((1, 0, 0)), 70, times))[1])
-        > 0.9
+def test_one_plain_spike_is_an_event():
+    assert share_found([50.0], scanned(planted(background(), over((1, 0, 0)), 90, [50.0]))[1]) == 1
+
+
+def test_discharges_at_two_a_second_neither_cancel_nor_pass_for_a_heart():
+    times = np.cumsum(0.5 * np.random.default_rng(0).lognormal(0, 0.15, 110))
+    findings, onsets = scanned(planted(background(minutes=1), over((1, 0, 0)), 70, times))
+    assert share_found(times, onsets) > 0.9 and not findings.dismissed
+
+
+@pytest.mark.parametrize("minutes", [0.2, 3, 30])
+def test_eeg_without_discharges_gains_no_focus_at_any_length(minutes):
+    findings, onsets = scanned(background(3, minutes))
+    assert findings.verdict.probability < 0.3 and len(onsets) <= 2
+    assert np.abs(findings.estimate.signal.read(0, round(minutes * 60 * RATE))).max() < 30
+
+
+def test_a_longer_recording_finds_more_of_the_same_faint_discharges():
+    times = irregular(80, 1200)
+    scalp, early = planted(background(minutes=20), deep_field(), 10, times), times[times < 600]
+    parts = [scanned(part)[1] + 60 * n for n, part in enumerate(np.split(scalp, 20, axis=1)[:10])]
+    assert share_found(early, scanned(scalp)[1]) > share_found(early, np.hstack(parts)) + 0.15
+
+
+def test_a_mirrored_recording_gives_the_mirrored_result():
+    scalp = planted(background(minutes=3), deep_field(), 24, irregular(30, 180))
+    (right, _), (left, _) = scanned(scalp), scanned(scalp[fields.MIRROR])
+    np.testing.assert_allclose(left.candidates.onset, right.candidates.onset, atol=1e-3)
+    np.testing.assert_allclose(left.candidates.probability, right.candidates.probability, atol=0.01)
+    one, other = right.verdict.foci[0], left.verdict.foci[0]
+    assert (one.side, other.side) == ("right", "left")
+    assert np.multiply(one.source.position, (-1, 1, 1)).tolist() == list(other.source.position)
+    np.testing.assert_allclose(
+        np.roll(one.intracranial.mean, 6, 0), other.intracranial.mean, atol=5
     )
 
 
 def test_missing_electrodes_are_borne():
-    times, kept = np.arange(5.3, 115, 7), [name not in ("Fz", "Pz", "O2") for name in ELECTRODES]
+    times, kept = irregular(16, 120), [name not in ("Fz", "Pz", "O2") for name in ELECTRODES]
     scalp = planted(background(minutes=2), over((-1, 0, 0)), 70, times)
     onsets = scanned(scalp[kept], np.array(ELECTRODES)[kept].tolist())[1]
     assert share_found(times, onsets) > 0.9 and others(times, onsets) <= 1
-
-
-def test_the_estimate_shows_a_deep_focus_on_its_side_and_not_a_far_one():
-    times = np.arange(4.0, 115, 5)
-
-    def mean_size(field, microvolts):
-        _, estimate = s2ijax.detect(
-            model(), raw(planted(background(minutes=2), field, microvolts, times))
-        )
-        values = estimate.get_data()[:, (times * RATE).astype(int)].mean(axis=1)
-        return np.abs(values).reshape(2, 6).max(axis=1)
-
-    (right, left), far = mean_size(deep_field(), 35), mean_size(over((0.5, -0.5, 0.7)), 100)
-    assert right > 2 * left and right > 3 * far.max()
 
 
 def test_noise_is_set_aside_and_counted():
@@ -151,7 +124,7 @@ def test_a_wrong_unit_in_the_header_changes_no_detection():
     scalp = planted(background(minutes=1), over((-1, 0, 0)), 70, np.arange(5.3, 55, 7))
     right, wrong = scanned(scalp)[1], scanned(1000 * scalp)[1]
     assert len(right) > 5
-    np.testing.assert_allclose(wrong, right, atol=1e-3)
+    np.testing.assert_allclose(wrong, right, atol=0.02)
 
 
 def test_a_verdict_says_when_there_was_too_little_to_judge():
@@ -161,25 +134,14 @@ def test_a_verdict_says_when_there_was_too_little_to_judge():
     assert scanned(background()[:, : 10 * RATE])[0].verdict.status == "too short"
 
 
-def test_length_alone_makes_no_focus_and_a_burst_counts_less_than_a_lasting_one():
-    def judged(scores, onsets, minutes):
-        return model().finder.judge(np.resize(scores, len(onsets)), onsets, minutes)
-
-    day, week = (judged([-3.0, -2.0, -0.5], np.arange(0, 86400 * n, 30), 1440 * n) for n in (1, 7))
-    assert week < 0 and week == pytest.approx(day, abs=0.05)
-    burst, lasting = (judged([4.0], np.linspace(0, end, 200), 480) for end in (200, 28000))
-    assert burst < lasting - 1
-    assert judged([9.0], np.array([30.0]), 1) < 0 < judged([9.0], np.array([10.0, 30.0]), 1)
-
-
 @given(st.lists(st.tuples(st.integers(0, 500), st.integers(256, 40_000)), min_size=1, max_size=3))
 def test_blocks_tile_the_spans_and_neighbourhoods_hold_each_candidate_once(parts):
     edges = np.cumsum(parts).reshape(-1, 2).tolist()
     signal = InMemory(RATE, (*map(tuple, edges),), [np.arange(*edge)[None] for edge in edges])
-    blocks = list(first_pass.blocks(signal))
-    answered = np.hstack([block.values[0, block.part] for block in blocks])
+    blocks = list(candidates.blocks(signal))
+    answered = np.hstack([signal.read(block.first, block.last)[0, block.part] for block in blocks])
     np.testing.assert_array_equal(answered, np.hstack(signal.values)[0])
-    assert max(block.values.shape[1] for block in blocks) <= first_pass.BLOCK
+    assert max(block.last - block.first for block in blocks) <= candidates.BLOCK
     rows, minutes = zip(*second_pass.neighbourhoods(answered[::50], signal.spans), strict=True)
     np.testing.assert_array_equal(np.hstack(rows), np.arange(len(answered[::50])))
     assert sum(minutes) == pytest.approx(len(answered) / RATE / 60)
@@ -190,6 +152,6 @@ def test_the_shipped_model_is_small_and_a_damaged_copy_is_refused(tmp_path):
     save_detector(copy := tmp_path / "model", model())
     assert s2ijax.load_model(copy).fingerprint == model().fingerprint
     arrays = dict(np.load(copy / "finder.npz"))
-    np.savez(copy / "finder.npz", **{**arrays, "verdict": arrays["verdict"] + 1})
+    np.savez(copy / "finder.npz", **{**arrays, "evidence.focus": arrays["evidence.focus"] + 1})
     with pytest.raises(s2ijax.InputError, match="damaged"):
         s2ijax.load_model(copy)

@@ -11,8 +11,8 @@ from s2ijax.config.training import Execution
 from s2ijax.config.tune import Tune
 from s2ijax.datasets.cohort import LabelledRecording, Subject
 from s2ijax.detector.learning.labelled import from_marked, from_subject
+from s2ijax.detector.learning.marked_foci import marked_foci, mean_discharge
 from s2ijax.detector.learning.scanning import scan_signal
-from s2ijax.detector.learning.templates import marked_foci
 from s2ijax.detector.learning.tuning import tuned
 from s2ijax.detector.model import load_model
 from s2ijax.matching import highest_at, match
@@ -80,11 +80,10 @@ def test_intracranial_eeg_places_the_marks_and_gives_the_contacts_field(tmp_path
     labelled = from_marked(marking.read(cohort).recordings[0], Data(), reach=0.1)
     np.testing.assert_allclose(labelled.discharges, peaks, atol=0.005)
 
-    foci = marked_foci(
-        np.random.default_rng(0), labelled.discharges, labelled.scalp, labelled.contacts
-    )
-    assert [CONTACTS[np.abs(focus.field[19:]).argmax()] for focus in foci] == ["L2", "R2"]
-    assert [ELECTRODES[np.abs(focus.field[:19]).argmax()] for focus in foci] == ["T3", "T4"]
+    mean = mean_discharge(labelled)
+    assert CONTACTS[np.abs(mean.inside).argmax()] == "L2"
+    foci = marked_foci(np.random.default_rng(0), mean)
+    assert [ELECTRODES[np.abs(focus.field).argmax()] for focus in foci] == ["T3", "T4"]
 
 
 def test_a_subject_s_marks_keep_their_peaks_when_the_gaps_are_closed():

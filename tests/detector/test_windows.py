@@ -6,6 +6,7 @@ import spiking
 
 from s2ijax.detector import windows as scan
 from s2ijax.detector.scan import Scan
+from s2ijax.detector.search import Recording
 from s2ijax.errors import InputError
 from s2ijax.methods.base import Prediction
 from s2ijax.preprocessing.mirror import SIDES
@@ -99,8 +100,8 @@ def test_an_event_in_the_last_window_of_an_even_length_is_measured_inside_its_sp
     method = dataclasses.replace(detector.method, weights=weights)
     signal = spiking.Held(spiking.scalp(spikes={26.02: "right"}), ((0, 5204 + 32),))
     signal.ch_names = method.settings.data.channels
-    scanner = scan.Scanner.adapted(method, signal)
-    found = Scan(detector, signal, signal, signal, scanner).run().candidates
+    recording = Recording("", signal, signal, signal)
+    found = Scan(dataclasses.replace(detector, method=method), (recording,)).run().candidates
     assert (found.onset[-1], found.electrode[-1]) == (26.02, "T4")
     assert found.amplitude[-1] > 90
 

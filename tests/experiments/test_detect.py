@@ -1,11 +1,12 @@
 import dataclasses
-import itertools
 import json
 import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import clinic
+import heads
 import mne
 import numpy as np
 import pytest
@@ -66,24 +67,33 @@ def test_the_outputs_agree_with_python_and_name_the_data_but_not_the_patient(mod
         assert b"simulated" in content and b"Doe_Jane" not in content
 
 
-def test_with_a_finder_the_method_makes_the_estimate_and_a_warning_comes_once(tmp_path, caplog):
-    values, shipped = spiking.scalp(), load_model()
-    path = clinic.write_edf(tmp_path / "night.edf", values)
+def test_with_a_finder_the_method_estimates_each_focus_and_a_warning_comes_once(caplog):
+    times, shipped = heads.irregular(8, 40), load_model()
+    raw = heads.raw(heads.planted(heads.background(minutes=0.7), heads.over((1, 0, 0)), 90, times))
     alone = spiking.detector({"detect.hop": 3})
     both = dataclasses.replace(alone, finder=shipped.finder, calibration=shipped.calibration)
-    events, estimate = detect(both, path, threshold=0, config={"data.unit": "uV"})
+    events, estimate = detect(both, raw, threshold=0)
     assert len(caplog.messages) == len(set(caplog.messages))
-    np.testing.assert_array_equal(events.onset, detect(shipped, path, threshold=0)[0].onset)
-    # This method's estimate is the scalp itself, however few windows it is stitched from.
-    ratio = estimate.get_data() / (detect(alone, path)[1].get_data() + 1e-30)
-    assert np.mean(np.isclose(ratio, 1, atol=1e-3)) > 0.9
+    np.testing.assert_array_equal(events.onset, detect(shipped, raw, threshold=0)[0].onset)
+    # This method's estimate is T4 itself, which is now shown at the discharges alone.
+    around = np.rint(200 * times).astype(int)[:, None] + np.arange(-20, 20)
+    ours, theirs = (each.get_data("est-R1")[0] for each in (estimate, detect(alone, raw)[1]))
+    np.testing.assert_allclose(ours[around].mean(axis=0), theirs[around].mean(axis=0), atol=1e-5)
+    assert np.median(np.abs(ours)) < 0.01 * np.median(np.abs(theirs))
 
 
-def test_the_search_before_a_methods_estimate_can_be_followed(tmp_path):
-    both = dataclasses.replace(spiking.detector(), finder=load_model().finder)
-    opened, calls = Scan.open(both, clinic.write_edf(tmp_path / "night.edf", spiking.scalp())), []
-    opened.run(lambda *_: calls.append("estimate"), lambda *_: calls.append("search"))
-    assert [name for name, _ in itertools.groupby(calls)] == ["search", "estimate"]
+@pytest.mark.parametrize("kind", ["shipped", "windows", "stored"])
+def test_every_kind_of_model_reports_all_of_its_progress(kind):
+    stored = Path(__file__).parents[1] / "stored/format-1/finders/trained"
+    detector = spiking.detector() if kind == "windows" else load_model({"stored": stored}.get(kind))
+    shares = []
+    Scan.open(detector, clinic.raw(spiking.scalp())).run(advance=shares.append)
+    assert sum(shares) == pytest.approx(1, abs=0.02)
+
+
+def test_a_model_without_templates_refuses_a_seed():
+    with pytest.raises(InputError, match="no templates"):
+        detect(spiking.detector(), clinic.raw(spiking.scalp()), like=[4.0])
 
 
 def test_the_command_imports_no_library_that_an_edf_file_does_not_need():

@@ -11,11 +11,10 @@ import pytest
 from jax.sharding import Mesh
 
 import s2ijax
-from s2ijax.detector.learning import material
-from s2ijax.detector.learning.repetition import Examples, RepetitionTask
+from s2ijax.config.finder import ELECTRODES
+from s2ijax.detector.learning.pieces import PIECE, SHAPE_COUNT, STEPS, Pieces
 from s2ijax.detector.learning.task import FinderData, FinderTask
 from s2ijax.detector.learning.tuning import TuningTask
-from s2ijax.detector.legacy.repetition_network import Peers
 from s2ijax.detector.network import FinderNetwork
 from s2ijax.methods import get_method
 from s2ijax.methods.base import Job
@@ -45,15 +44,14 @@ def lowered(function, platform, *arguments):
 
 
 def fit_the_finder(trainer):
-    """Both of the scanning model's networks, on blank material."""
-    electrodes, rows = len(material.ELECTRODES), Rows.padded(np.arange(2), 2)
-    signal = np.zeros((2, material.PIECE, electrodes), np.float32)
-    pieces = material.Pieces(
+    """The finder's network, on blank pieces."""
+    electrodes, rows = len(ELECTRODES), Rows.padded(np.arange(2), 2)
+    signal = np.zeros((2, PIECE, electrodes), np.float32)
+    pieces = Pieces(
         np.tile(signal, 2),
         np.zeros((2, electrodes, electrodes), np.float32),
-        np.zeros((2, material.STEPS), np.int8),
-        np.zeros((2, material.STEPS, 2 + electrodes + material.SHAPE_COUNT), np.float16),
-        np.zeros((2, material.PIECE, material.CONTACT_COUNT), np.float16),
+        np.zeros((2, STEPS), np.int8),
+        np.zeros((2, STEPS, 2 + electrodes + SHAPE_COUNT), np.float16),
     )
     network = FinderNetwork(2, 4, (1,))
     shapes = jax.eval_shape(network.init, jax.random.key(0), signal, signal, pieces.covariance)
@@ -61,11 +59,6 @@ def fit_the_finder(trainer):
     for kind in (FinderTask, TuningTask):
         task = kind(SETTINGS.pretrain.network, network, start, rows, rows, rows)
         trainer.fit(kind.__name__, [loop.Member("finder", task)], FinderData(pieces, pieces))
-
-    each, vectors = np.ones((2, 4), np.float32), np.ones((2, 4, 27), np.float32)
-    examples = Examples(Peers(each, each, vectors, vectors, each), each, each[:, 0])
-    task = RepetitionTask(SETTINGS.pretrain.repetition, rows, rows)
-    trainer.fit("repetition", [loop.Member("repetition", task)], examples)
 
 
 def test_every_task_s_sharded_round_lowers_for_cuda(monkeypatch):
@@ -103,7 +96,7 @@ def test_every_task_s_sharded_round_lowers_for_cuda(monkeypatch):
         for kind in vars(importlib.import_module(module.name)).values():
             if isinstance(kind, type) and issubclass(kind, Task):
                 assert any(issubclass(done, kind) for done in programs), kind
-    tuning = {FinderTask, TuningTask, RepetitionTask, transfer.TransferTask}
+    tuning = {FinderTask, TuningTask, transfer.TransferTask}
     assert {kind for kind in programs if kind.may_keep_start} == tuning
     for kind, text in programs.items():
         assert "stablehlo.convolution" not in text, kind

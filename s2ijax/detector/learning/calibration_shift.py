@@ -18,7 +18,7 @@ from scipy import special, stats
 from s2ijax.config.finder import SFREQ
 from s2ijax.config.settings import Settings
 from s2ijax.datasets.cohort import LabelledRecording, Signal
-from s2ijax.detector.first_pass import FLOOR
+from s2ijax.detector.candidates import FLOOR
 from s2ijax.detector.learning.scanning import scan_signal
 from s2ijax.detector.learning.tuning import lowered, tuned
 from s2ijax.detector.model import Detector

@@ -14,8 +14,8 @@ from s2ijax.datasets.marked.intracranial import open_intracranial
 from s2ijax.datasets.marked.peaks import peak_times
 from s2ijax.datasets.marked.recordings import MarkedRecording, open_marked
 from s2ijax.datasets.marked.truth import LONGEST_DISCHARGE
+from s2ijax.detector.candidates import SHORTEST
 from s2ijax.detector.finder import finder_data
-from s2ijax.detector.first_pass import SHORTEST
 from s2ijax.detector.noise import MOST_REPLACED
 from s2ijax.intervals import Stretches, inside, overlap, without
 from s2ijax.preprocessing.channel_names import electrode

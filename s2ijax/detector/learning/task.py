@@ -10,14 +10,14 @@ import optax
 from flax import struct
 from jaxtyping import Array, Float, Int, PRNGKeyArray, Scalar
 
-from s2ijax.detector.learning.material import STEPS, UNKNOWN, Pieces
-from s2ijax.detector.network import ORIGIN_COUNT, STRIDE, Description, FinderNetwork
+from s2ijax.detector.learning.pieces import STEPS, UNKNOWN, Pieces
+from s2ijax.detector.network import ORIGIN_COUNT, Description, FinderNetwork
 from s2ijax.methods.arrays import in_batches
 from s2ijax.training.task import Rows, Task, Variables
 
 CROP = 96
 """Steps in one training example: 3 s."""
-_WEIGHTS = {"detection": 1.0, "timing": 0.3, "origin": 0.3, "appearance": 1.0, "estimate": 0.15}
+_WEIGHTS = {"detection": 1.0, "timing": 0.3, "origin": 0.3, "appearance": 1.0}
 
 
 class FinderData(NamedTuple):
@@ -34,17 +34,15 @@ def describe(network: FinderNetwork, variables: Variables, views: Array, covaria
 def _losses(found: Description, pieces: Pieces) -> dict[str, Array]:
     """Each example's losses, summed over its steps."""
     peak, known = pieces.label == 1, pieces.label != UNKNOWN
-    targets, contacts = pieces.targets.astype(jnp.float32), pieces.contacts.astype(jnp.float32)
+    targets = pieces.targets.astype(jnp.float32)
     origin = jax.nn.one_hot(targets[..., 1].astype(int) - 1, ORIGIN_COUNT)
     # A discharge that a user marked has a time, and no known origin or appearance.
     described = targets[..., 1] > 0
-    error = optax.huber_loss(found.contacts, jnp.nan_to_num(contacts)) * ~jnp.isnan(contacts)
     steps = {
         "detection": known * optax.sigmoid_binary_cross_entropy(found.score, peak),
         "timing": described * (found.offset - targets[..., 0]) ** 2,
         "origin": optax.softmax_cross_entropy(found.origin, origin),
         "appearance": described * jnp.sum((found.appearance - targets[..., 2:]) ** 2, axis=-1),
-        "estimate": error.reshape(*peak.shape, -1).sum(axis=-1) / STRIDE,
     }
     losses = {name: values.sum(axis=1) for name, values in steps.items()}
     return {**losses, "loss": sum(_WEIGHTS[name] * losses[name] for name in losses)}
@@ -59,6 +57,9 @@ class FinderTask(Task):
     hard: Rows
     """Steps of `FinderData.training`, counted across its pieces, that are shown more often."""
     validation: Rows
+
+    # One huge artefact or discharge in a batch would otherwise undo thousands of steps.
+    largest_gradient = 2.0
 
     def init(self, key: PRNGKeyArray, data: FinderData) -> Variables:
         return self.start

@@ -2,7 +2,7 @@
 
 The user's own signal is shown with its marks, and with further copies of its mean discharge.
 Wherever the user has said nothing, the finder is held to the scores that it gave before: in
-unreviewed time, at other simulated discharges, and in simulated episodes. Taught their true labels
+unreviewed time, at other simulated discharges, and in simulated segments. Taught their true labels
 instead, it grows bold on a few people's backgrounds, and makes false detections in everyone else's.
 """
 
@@ -15,14 +15,24 @@ import numpy as np
 import optax
 from jaxtyping import Array
 
-from s2ijax.config.finder import ORIGINS, SFREQ
+from s2ijax.config.finder import SFREQ
 from s2ijax.config.tune import Tune
 from s2ijax.datasets.cohort import LabelledRecording
-from s2ijax.detector.deep_estimate import Transfer, fitted_transfer
 from s2ijax.detector.finder import Finder
-from s2ijax.detector.learning import material
-from s2ijax.detector.learning.material import EPISODE, PIECE, STEPS, UNKNOWN, Pieces
-from s2ijax.detector.learning.pretraining import imagined_pieces
+from s2ijax.detector.foci.description import fitted_transfer
+from s2ijax.detector.learning.marked_foci import marked_foci, mean_discharge
+from s2ijax.detector.learning.pieces import (
+    PIECE,
+    SEGMENT,
+    STEPS,
+    UNKNOWN,
+    Pieces,
+    collected,
+    labelled_steps,
+    piece_count,
+    pieces_of,
+)
+from s2ijax.detector.learning.pretraining import simulated_pieces
 from s2ijax.detector.learning.task import (
     FinderData,
     FinderTask,
@@ -30,13 +40,13 @@ from s2ijax.detector.learning.task import (
     hard_negatives,
     worst_negatives,
 )
-from s2ijax.detector.learning.templates import marked_foci
+from s2ijax.detector.legacy.finder import LegacyFinder
 from s2ijax.detector.network import STRIDE
 from s2ijax.intervals import inside
 from s2ijax.matching import match
 from s2ijax.methods.arrays import generator, stack_rows
 from s2ijax.preprocessing.tiling import spread
-from s2ijax.simulation.planting import backgrounds, episodes, fields
+from s2ijax.simulation.planting import backgrounds, fields, segments
 from s2ijax.training.loop import Member, Trainer
 from s2ijax.training.task import Variables, pad_rows
 
@@ -81,7 +91,7 @@ def tuned(
     """One copy of `finder` for each named set of recordings. They train side by side.
 
     Args:
-        finder: What to start from. Only its first network and its `transfer` change.
+        finder: What to start from. Only its network and its `transfer` change.
         sets: The recordings of each copy, such as those of all people but one. They are
             as `finder_data` describes them, and equal names stand for the same recording.
         recipe: The amount of training data, and the steps.
@@ -92,20 +102,20 @@ def tuned(
         Each set's finder. It keeps the starting weights if no round validated better.
     """
     recordings = {recording.name: recording for each in sets.values() for recording in each}
-    count = material.piece_count(recipe.hours)
+    count = piece_count(recipe.hours)
     each_recording = max(round(count * (1 - _SIMULATED) / len(recordings)), 4)
     rng = generator(seed, "rehearsal")
-    simulated = [backgrounds.simulated(rng, 2 * EPISODE) for _ in range(12)]
+    simulated = [backgrounds.simulated(rng, 2 * SEGMENT) for _ in range(12)]
     unlabelled = (
         pieces._replace(label=np.full_like(pieces.label, UNKNOWN))
-        for pieces in imagined_pieces(rng, simulated)
+        for pieces in simulated_pieces(rng, simulated)
     )
 
     def made(purpose: str, share: float) -> tuple[Pieces, list[np.ndarray]]:
-        parts = {"": material.collected(unlabelled, max(round(share * _SIMULATED * count), 2))}
+        parts = {"": collected(unlabelled, max(round(share * _SIMULATED * count), 2))}
         for name, recording in recordings.items():
             source = _labelled_pieces(generator(seed, purpose, name), recording)
-            parts[name] = material.collected(source, max(round(share * each_recording), 2))
+            parts[name] = collected(source, max(round(share * each_recording), 2))
         _, rows = stack_rows({name: part.label for name, part in parts.items()})
         names = (["", *(recording.name for recording in each)] for each in sets.values())
         whole = Pieces(*map(np.concatenate, zip(*parts.values(), strict=True)))
@@ -133,8 +143,8 @@ def tuned(
         after, _ = worst_negatives(network, member.variables, validation)
         known = unseen[np.isfinite(before[unseen])]
         rise = float(np.mean(after[known] - before[known])) if len(known) else 0.0
-        transfer = _transfer(finder, sets[name], seed)
-        finders[name] = lowered(finder.having(network=member.variables, transfer=transfer), rise)
+        changed = _with_transfer(finder.having(network=member.variables), sets[name])
+        finders[name] = lowered(changed, rise)
     return finders
 
 
@@ -145,26 +155,17 @@ def lowered(finder: Finder, rise: float) -> Finder:
     return finder.having(network=variables)
 
 
-def _transfer(finder: Finder, recordings: Sequence[LabelledRecording], seed: int) -> Transfer:
-    """The estimate's relation of scalp to contacts, fitted again if any deep focus was recorded."""
-    measured = [
-        focus.field
-        for recording in recordings
-        if recording.contacts
-        for focus in marked_foci(
-            generator(seed, recording.name),
-            recording.discharges,
-            recording.scalp,
-            recording.contacts,
-        )
-        if ORIGINS[focus.origin] == ("deep", "right")
-    ]
-    return fitted_transfer(measured) if measured else finder.weights["transfer"]
+def _with_transfer(finder: Finder, recordings: Sequence[LabelledRecording]) -> Finder:
+    """The finder, with its estimate adapted to any foci that contacts recorded."""
+    means = [mean_discharge(recording) for recording in recordings if recording.contacts]
+    measured = [(mean.field, mean.inside) for mean in means if mean]
+    transfer = None if isinstance(finder, LegacyFinder) else fitted_transfer(measured)
+    return finder if transfer is None else finder.having(transfer=transfer)
 
 
 def _labelled_pieces(rng: np.random.Generator, recording: LabelledRecording) -> Iterator[Pieces]:
     """Endless stretches of a recording, more often where something is marked."""
-    foci = marked_foci(rng, recording.discharges, recording.scalp, recording.contacts)
+    foci = marked_foci(rng, mean_discharge(recording))
     spans = np.array(recording.scalp.spans)
     marks = np.append(recording.discharges, recording.rejected) * SFREQ
     marks = marks[inside(marks, spans)]
@@ -177,8 +178,8 @@ def _labelled_pieces(rng: np.random.Generator, recording: LabelledRecording) -> 
             middle = int(rng.choice(marks))
             span = np.searchsorted(spans[:, 0], middle, side="right") - 1
         low, high = spans[span].tolist()
-        first = int(max(low, min(middle - rng.integers(EPISODE), high - EPISODE)))
-        values = recording.scalp.read(first, min(first + EPISODE, high))
+        first = int(max(low, min(middle - rng.integers(SEGMENT), high - SEGMENT)))
+        values = recording.scalp.read(first, min(first + SEGMENT, high))
         length = values.shape[1]
         label = _label(recording, first, length)
         # A short stretch is filled up with its own reflection, which teaches nothing.
@@ -187,17 +188,17 @@ def _labelled_pieces(rng: np.random.Generator, recording: LabelledRecording) -> 
         taken = np.flatnonzero(label == 1) * STRIDE
         firing = [
             (sample, focus)
-            for sample, focus in episodes.assorted_firing(rng, length, foci)[::2]
+            for sample, focus in segments.assorted_firing(rng, length, foci)[::2]
             if np.all(np.abs(taken - sample) > SFREQ / 2)
         ]
-        episode = episodes.overlaid(
+        segment = segments.overlaid(
             rng, values[fields.MIRROR] if mirrored else values, firing, 0.5, False
         )
-        pieces = material.pieces_of(episode, label=label)
-        for planted in episode.discharges:
-            if not any(np.array_equal(planted.field, f.field[: len(planted.field)]) for f in foci):
+        pieces = pieces_of(segment, label=label)
+        for planted in segment.discharges:
+            if not any(np.array_equal(planted.field, f.field) for f in foci):
                 every_step = pieces.label.reshape(-1)
-                every_step[material.labelled_steps(every_step, planted.sample)[0]] = UNKNOWN
+                every_step[labelled_steps(every_step, planted.sample)[0]] = UNKNOWN
         yield pieces
 
 
@@ -211,5 +212,5 @@ def _label(recording: LabelledRecording, first: int, length: int) -> np.ndarray:
     label = np.where(free, 0, UNKNOWN).astype(np.int8)
     peaks = recording.discharges * SFREQ - first
     for peak in peaks[(peaks >= 0) & (peaks < length)]:
-        material.labelled_steps(label, peak)
+        labelled_steps(label, peak)
     return label

@@ -51,10 +51,10 @@ class Probed:
         scalp = open_marked(recording.session, finder_data(data)).read(first, last)
         level = backgrounds.level(scalp)
         foci = [discharges.draw_generator(rng, "cortical") for _ in peaks]
-        added = np.zeros((len(foci[0].field), scalp.shape[1]), np.float32)
+        added = np.zeros_like(scalp)
         for focus, time in zip(foci, peaks[:, 0], strict=True):
             discharges.plant(added, focus, time * SFREQ, level, rng)
-        return cls(scalp + added[: len(ELECTRODES)], peaks)
+        return cls(scalp + added, peaks)
 
     def found_by(self, detector: Detector, tolerance: float) -> Float[np.ndarray, " peaks"]:
         """The highest probability at each planted discharge. `detector` has a finder."""

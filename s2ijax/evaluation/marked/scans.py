@@ -22,7 +22,7 @@ def scan_marked(detector: Detector, recording: MarkedRecording) -> Findings:
     """Scan a recording, in the unit that its cohort states for it."""
     if unit := recording.session.scalp.unit:
         detector = detector.configured({"data.unit": unit})
-    return Scan.open(detector, recording.path).run()
+    return Scan.open(detector, recording.path).run(estimating=False)
 
 
 def reading_notes(recording: MarkedRecording, findings: Findings) -> list[str]:

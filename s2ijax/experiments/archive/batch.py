@@ -4,14 +4,18 @@ import functools
 import logging
 import os
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Container, Sequence
+from contextlib import suppress
 from pathlib import Path
+from typing import NamedTuple
 
 from s2ijax.config.settings import Settings
+from s2ijax.detector.findings import Findings
+from s2ijax.detector.search import Recording
 from s2ijax.errors import InputError
 from s2ijax.experiments.archive.derivative import derivative_name, start_derivative
 from s2ijax.experiments.archive.folder import OutputFolder
-from s2ijax.experiments.archive.naming import Named, named
+from s2ijax.experiments.archive.naming import Named, named, people
 from s2ijax.experiments.archive.tasks import this_task
 from s2ijax.experiments.each_recording import Failures, make_folder
 from s2ijax.files import readable
@@ -29,12 +33,24 @@ _OVERHEAD_BYTES = 2_000_000
 _UNOFFICIAL = (*(f"*_{e}" for e in (ESTIMATE, index.SUMMARY, index.PAGE)), *index.FILES, REVIEWS)
 
 
+class Work(NamedTuple):
+    """The steps of a scan. One person's recordings go through the second together."""
+
+    open: Callable[[Named], Recording]
+    scan: Callable[[Sequence[Recording]], Sequence[Findings]]
+    write: Callable[[Named, Findings], None]
+    together: bool | None = None
+    """Whether all are one person's. None: those of one BIDS subject and session are."""
+    one_person: bool = False
+    """Whether the scan makes no sense for several people."""
+
+
 def scan_all(
     paths: Sequence[Path],
     folder: OutputFolder,
     settings: Settings,
     origin: str,
-    write: Callable[[Named], None],
+    work: Work,
 ) -> int:
     """Scan this task's share of the unfinished recordings, and write the index.
 
@@ -43,7 +59,7 @@ def scan_all(
         folder: Where the outputs go.
         settings: How to divide the work and to name the outputs.
         origin: The model, and what it was trained on.
-        write: Scans one recording, and writes its outputs.
+        work: What to do with each.
 
     Returns:
         The exit status. A recording that fails is reported, and the others go on.
@@ -53,10 +69,16 @@ def scan_all(
     recordings = _recordings(paths, settings.detect.bids, failures)
     if not recordings:
         return failures.status
+    everyone = people(recordings, work.together)
+    if work.one_person and len(everyone) > 1:
+        raise InputError(
+            "--like gives times in one recording. Scan it alone, or give it first and add "
+            "--together if all are one person's."
+        )
     make_folder(folder.path)
     if settings.detect.bids:
         start_derivative(folder.path, origin, _UNOFFICIAL)
-    share = recordings[task::tasks]
+    share = [recording for person in everyone[task::tasks] for recording in person]
     if [recording.path for recording in recordings] == list(paths[:1]) and (
         not settings.execution.processes
     ):
@@ -81,12 +103,14 @@ def scan_all(
     write_index = functools.partial(index.write_index, folder.path, expected)
     progress, indexed_at = _Progress(waiting), time.monotonic()
     try:
-        for number, recording in enumerate(waiting):
+        numbers = {recording: number for number, recording in enumerate(waiting)}
+        for person in everyone:
+            if not (due := [numbers[recording] for recording in person if recording in numbers]):
+                continue
             if settings.execution.progress and len(waiting) > 1:
-                logger.info("%s", progress.line(number))
-            with failures.reported(recording.path):
-                write(recording)
-                progress.note_done(number)
+                logger.info("%s", progress.line(due[0]))
+            if _scan_person(person, numbers, work, failures):
+                progress.note_done(due)
             if time.monotonic() > indexed_at + _INDEX_SECONDS:
                 write_index()
                 indexed_at = time.monotonic()
@@ -95,6 +119,28 @@ def scan_all(
     if has_index and len(recordings) > 1:
         print(f"Open {readable(folder.path / index.INDEX)} for all the recordings.")
     return failures.conclude(total)
+
+
+def _scan_person(
+    person: Sequence[Named], waiting: Container[Named], work: Work, failures: Failures
+) -> bool:
+    """Write the outputs that are `waiting`. Finished recordings are read too, for the foci."""
+    opened, found = {}, dict[Named, Findings]()
+    for recording in person:
+        with failures.reported(recording.path) if recording in waiting else suppress(InputError):
+            opened[recording] = work.open(recording)
+    if len(opened) > 1:
+        logger.info("Learning one person's foci from %d recordings together.", len(opened))
+        try:
+            found = dict(zip(opened, work.scan(list(opened.values())), strict=True))
+        except InputError as error:
+            if work.one_person:
+                raise
+            logger.warning("They are scanned apart instead. %s", error)
+    for recording in (each for each in opened if each in waiting):
+        with failures.reported(recording.path):
+            work.write(recording, found.get(recording) or work.scan([opened[recording]])[0])
+    return bool(opened)
 
 
 def _recordings(paths: Sequence[Path], bids: bool, failures: Failures) -> list[Named]:
@@ -130,8 +176,9 @@ class _Progress:
             f"Recording {number + 1} of {len(self._paths)}{left}: {readable(self._paths[number])}"
         )
 
-    def note_done(self, number: int) -> None:
-        self._timed.append((time.monotonic() - self._started, self._sizes[number]))
+    def note_done(self, numbers: Sequence[int]) -> None:
+        size = sum(self._sizes[number] for number in numbers)
+        self._timed.append((time.monotonic() - self._started, size))
 
 
 def _size(path: Path) -> int:

@@ -21,6 +21,7 @@ _DIFFERENCES = {
     "model": "by another model",
     "threshold": "at another threshold",
     "settings": "with other settings",
+    **{flag: f"with another --{flag}" for flag in ("like", "contacts", "together")},
 }
 
 

@@ -3,6 +3,7 @@
 import collections
 import dataclasses
 import os
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -59,3 +60,13 @@ def named(recordings: Sequence[Located]) -> list[Named]:
         Named(recordings[row].path, names[row], tuple(n for n in spellings(row) if n not in taken))
         for row in rows
     ]
+
+
+def people(recordings: Sequence[Named], together: bool | None) -> list[list[Named]]:
+    """The recordings of each person: all, each alone, or with None those that BIDS names alike."""
+    groups = collections.defaultdict(list)
+    for index, recording in enumerate(recordings):
+        session = re.match(r"sub-[^_]+(_ses-[^_]+)?(?=_.*eeg\.)", recording.path.name)
+        by_name = (recording.path.absolute().parent, session[0]) if session else index
+        groups[by_name if together is None else -1 if together else index].append(recording)
+    return list(groups.values())

@@ -39,6 +39,12 @@ class Detections:
         chosen = detector.calibration.threshold if threshold is None else float(threshold)
         return cls(detector, findings, chosen)
 
+    @property
+    def contacts(self) -> tuple[str, ...]:
+        """Those that are estimated."""
+        estimate = self.findings.estimate
+        return estimate.contacts if estimate else self.detector.settings.data.contacts
+
     def rows(self) -> list[dict[str, Any]]:
         """The `COLUMNS` of each event, in time order. An event with no focus has None there."""
         candidates = self.findings.candidates

@@ -49,6 +49,17 @@ def eye_movements(signal: np.ndarray, level: float, rng: np.random.Generator) ->
         add(signal, start, occiput, bump(time - 0.11, 0.04))
 
 
+def saccadic_spikes(signal: np.ndarray, level: float, rng: np.random.Generator) -> None:
+    """The eye muscles' brief spike as each small saccade starts: negative around the eyes."""
+    time, size = times(0.1, 0.4), level * log_uniform(rng, 0.8, 3)
+    width, eyes = rng.uniform(0.006, 0.012), rng.uniform(0.5, 1.1)
+    spike = bump(time, width) - rng.uniform(0.2, 0.9) * bump(time - 2 * width, width)
+    left, right = (fields.around(rng, (x, 0.9, -0.4), eyes) for x in (-0.5, 0.5))
+    for start in moments(rng, signal.shape[1], log_uniform(rng, 0.2, 1.5)):
+        field = fields.normalised(left + right + rng.uniform(-0.6, 0.6) * (left - right))
+        add(signal, start, -field * size * rng.lognormal(0, 0.3), spike)
+
+
 def pops(signal: np.ndarray, level: float, rng: np.random.Generator) -> None:
     """Jumps that decay, and blips, mostly of one electrode that does it again and again."""
     culprit, size = rng.integers(len(_ONE)), level * log_uniform(rng, 3, 60)
@@ -63,6 +74,26 @@ def pops(signal: np.ndarray, level: float, rng: np.random.Generator) -> None:
             width = log_uniform(rng, 0.006, 0.06)
             pop = bump(time, width) - rng.random() * bump(time - 2 * width, 2 * width)
         add(signal, start, field * size * rng.choice([-1, 1]) * rng.lognormal(0, 0.5), pop)
+
+
+def reference_pops(signal: np.ndarray, level: float, rng: np.random.Generator) -> None:
+    """The jumps of a loose ear electrode, alike in every channel that is recorded against it."""
+    side = np.sign(fields.POSITIONS[:, 0].round(3)) * rng.choice([-1, 1])
+    field = (side > 0) + rng.choice([0, 0.5, 1]) * (side == 0)
+    field = field * level * log_uniform(rng, 3, 40) * rng.choice([-1, 1])
+    rise, decay = log_uniform(rng, 0.003, 0.03), log_uniform(rng, 0.02, 0.4)
+    for start in moments(rng, signal.shape[1], log_uniform(rng, 0.05, 0.5)):
+        pop = bump(times(0.2, 1.5), rise, decay * rng.lognormal(0, 0.3), rng.uniform(1, 2))
+        add(signal, start, field * rng.lognormal(0, 0.4), pop)
+
+
+def interference(signal: np.ndarray, level: float, rng: np.random.Generator) -> None:
+    """A machine's pulses, which each lead picks up by its own impedance and not by its place."""
+    field = rng.standard_t(4, len(_ONE)) * level * log_uniform(rng, 1, 8)
+    time, width = times(0.1, 0.3), log_uniform(rng, 0.003, 0.02)
+    pulse = bump(time, width) - rng.random() * bump(time - width * rng.uniform(1, 6), width)
+    for start in beats(rng, signal.shape[1], log_uniform(rng, 0.1, 2), rng.choice([0, 0.5])):
+        add(signal, start, field, pulse)
 
 
 def movements(signal: np.ndarray, level: float, rng: np.random.Generator) -> None:
@@ -126,7 +157,7 @@ def heart(signal: np.ndarray, level: float, rng: np.random.Generator) -> None:
         return fields.normalised(fields.POSITIONS @ axis + rng.normal(0, 0.1, len(_ONE)))
 
     size = level * log_uniform(rng, 0.6, 7) * (-1 if rng.random() < 0.3 else 1)
-    width, time = rng.uniform(0.009, 0.024), times(0.1, 0.7)
+    width, time = log_uniform(rng, 0.008, 0.032), times(0.1, 0.7)
     r_field = gradient() * size
     s_field = (r_field + gradient() * size) * rng.uniform(0, 0.4)
     t_wave = rng.uniform(-0.1, 0.35) * bump(time - rng.uniform(0.22, 0.3), 0.06)
@@ -150,7 +181,10 @@ def mains(signal: np.ndarray, level: float, rng: np.random.Generator) -> None:
 ARTEFACTS = {
     blinks: 0.35,
     eye_movements: 0.2,
+    saccadic_spikes: 0.08,
     pops: 0.3,
+    reference_pops: 0.07,
+    interference: 0.04,
     movements: 0.2,
     muscle: 0.3,
     motor_units: 0.12,
@@ -158,4 +192,4 @@ ARTEFACTS = {
     heart: 0.2,
     mains: 0.08,
 }
-"""Each kind, and the share of episodes that have it."""
+"""Each kind, and the share of segments that have it."""

@@ -10,6 +10,8 @@ from s2ijax.simulation.planting.waves import bump, log_uniform
 Scalp = Float[np.ndarray, "electrodes time"]
 
 _SPEEDS = (0.8, 1.25)
+_SLOW_SPEEDS, _SLOW_SHARE = (0.5, 0.8), 0.15
+"""A child's rhythms are slower than an adult's, and so are those of a very ill brain."""
 
 
 def level(signal: Scalp) -> float:
@@ -48,7 +50,8 @@ def excerpt(recording: Scalp, length: int, rng: np.random.Generator, speed: floa
 
 def varied(recording: Scalp, length: int, rng: np.random.Generator) -> Scalp:
     """The cosine transform of a stretch as another person, cap and amplifier might give it."""
-    spectrum = excerpt(recording, length, rng, log_uniform(rng, *_SPEEDS))
+    speeds = _SLOW_SPEEDS if rng.random() < _SLOW_SHARE else _SPEEDS
+    spectrum = excerpt(recording, length, rng, log_uniform(rng, *speeds))
     if rng.random() < 0.5:
         spectrum = spectrum[fields.MIRROR]
     if rng.random() < 0.25:  # this reverses time
@@ -69,3 +72,11 @@ def _moved(positions: np.ndarray) -> Float[np.ndarray, "moved electrodes"]:
         return np.exp(-(np.linalg.norm(points[:, None] - fields.POSITIONS, axis=-1) ** 1.5))
 
     return np.linalg.solve(kernel(fields.POSITIONS), kernel(positions).T).T
+
+
+def breached(signal: Scalp, rng: np.random.Generator) -> Scalp:
+    """As seen through a defect in the skull: larger near it, and the faster the larger."""
+    hole = fields.around(rng, tuple(fields.POSITIONS[rng.integers(len(signal))]), 0.35)
+    faster = 1 + rng.uniform(0, 2) * np.minimum(waves.frequencies(signal.shape[1]) / 20, 1)
+    gain = np.outer(hole / hole.max() * rng.uniform(0.4, 1.5), faster).astype(np.float32)
+    return signal + fft.idct(fft.dct(signal) * gain)

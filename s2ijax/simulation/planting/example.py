@@ -36,7 +36,7 @@ def example(seed: int = 0) -> tuple[Scalp, np.ndarray]:
 
     field = -fields.normalised(fields.around(rng, (-0.95, 0.3, -0.15), 0.6))
     origin = ORIGINS.index(("cortical", "left"))
-    focus = discharges.Generator(origin, field, field, 0.0, 0.0, _SHAPE, size=8.0)
+    focus = discharges.Generator(origin, field, field, _SHAPE, size=8.0)
     peaks = np.array(waves.beats(rng, length - round(2 * SFREQ), _PER_MINUTE / 60, 0.6)) + SFREQ
     for peak in peaks:
         discharges.plant(scalp, focus, peak, level, rng)

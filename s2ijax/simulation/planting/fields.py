@@ -1,13 +1,14 @@
 """The patterns that sources leave on the scalp, in many different heads."""
 
-import dataclasses
 import functools
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Bool, Float
 
 from s2ijax.config.finder import ELECTRODES
-from s2ijax.simulation import head_model
+from s2ijax.simulation import head, head_model
 from s2ijax.simulation.head_model import Points, unit
 
 Field = Float[np.ndarray, " electrodes"]
@@ -15,19 +16,9 @@ Field = Float[np.ndarray, " electrodes"]
 POSITIONS = head_model.electrode_positions(ELECTRODES)
 MIRROR = np.argmax((POSITIONS * (-1, 1, 1)) @ POSITIONS.T, axis=1)
 """Each electrode's opposite."""
-_HEADS, _SOURCES = 80, 50
-_DIPOLES = 5
-"""The dipoles that stand for one patch of cortex."""
-
-
-@dataclasses.dataclass(frozen=True, eq=False)
-class Sources:
-    """Sources in the right hemisphere. Each field is on an average reference and peaks at ±1."""
-
-    place: Points
-    scalp: Float[np.ndarray, "sources electrodes"]
-    contacts: Float[np.ndarray, "sources contacts"]
-    """What the foramen ovale contacts see, on the scale of `scalp`."""
+_CAPS = 400
+_CORTEX_RADIUS = 80.0
+"""That of a sphere with the area of one hemisphere, in mm."""
 
 
 def normalised(field: np.ndarray) -> np.ndarray:
@@ -51,59 +42,69 @@ def around(rng: np.random.Generator, point: tuple[float, float, float], reach: f
 
 
 @functools.cache
-def sources(kind: str) -> Sources:
-    """A bank of `deep` (mesial temporal), `temporal` (lateral) or `cortical` (anywhere) sources."""
-    rng = np.random.default_rng([2, *kind.encode()])
-    parts = []
-    for _ in range(_HEADS):
-        centre, places, directions = _deep(rng) if kind == "deep" else _patches(rng, kind)
-        places, directions = places.reshape(-1, 3), directions.reshape(-1, 3)
-        skull = np.exp(rng.uniform(np.log(1 / 80), np.log(1 / 12)))
-        contacts = head_model.contact_positions() + rng.normal(0, 0.02, (12, 3))
-        gains = (
-            head_model.scalp_gain(placed_cap(rng), places, directions, skull),
-            head_model.contact_gain(contacts, places, directions),
-        )
-        scalp, inside = (gain.T.reshape(_SOURCES, _DIPOLES, -1).sum(axis=1) for gain in gains)
-        # The skull is thicker under some electrodes than others.
-        scalp *= rng.lognormal(0, rng.uniform(0.02, 0.12), scalp.shape)
-        scalp -= scalp.mean(axis=1, keepdims=True)
-        peak = np.abs(scalp).max(axis=1, keepdims=True)
-        parts.append((centre, scalp / peak, inside / peak))
-    return Sources(*(np.concatenate(part).astype(np.float32) for part in zip(*parts, strict=True)))
+def _cap(number: int) -> Float[np.ndarray, "2 electrodes patterns"]:
+    """The head's patterns under one hand-placed cap, for the right hemisphere and for the left."""
+    rng, template = np.random.default_rng([2, number]), head.template_head()
+    warp = np.eye(3) + rng.normal(0, 0.05, (3, 3))
+    # Many technicians place the lowest ring lower than the template has it.
+    placed = (template.electrodes - head.CENTRE) @ warp + rng.normal((0, 0, -4), (3, 7, 6))
+    placed += head.CENTRE + rng.normal(0, 3.5, placed.shape)
+    # The skull is thicker under some electrodes than others.
+    gain = rng.lognormal(0, rng.uniform(0.02, 0.14), (len(placed), 1))
+    return gain * np.stack([template.patterns(placed * side) for side in (1, head.MIRRORED)])
 
 
-def _deep(rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Strips along the hippocampus and the cortex under it."""
-    centre = rng.uniform((0.18, -0.2, -0.42), (0.42, 0.32, -0.08), (_SOURCES, 3))
-    along = np.linspace(-1, 1, _DIPOLES)[:, None] * (0.1, 0.9, -0.35)
-    places = centre[:, None] + rng.uniform(0.02, 0.18, (_SOURCES, 1, 1)) * along
-    # The active surface faces down, forwards and outwards, but the structure is tightly folded.
-    doubt = rng.choice([0.35, 3.0], (_SOURCES, 1))
-    facing = unit((-0.5, -0.3, 0.8) + doubt * rng.normal(size=(_SOURCES, 3)))
-    return centre, places, unit(facing[:, None] + rng.normal(0, 0.25, places.shape))
+@functools.cache
+def _parcels() -> Float[np.ndarray, "skulls patterns parcels"]:
+    """The field of each parcel when its surface is negative."""
+    template = head.template_head()
+    on_cortex = template.coefficients[:, :, : len(template.normals)]
+    return -np.sum(on_cortex * template.normals, axis=-1)
 
 
-def _patches(rng: np.random.Generator, kind: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Patches of cortex, negative at their surface, on a gyrus or in the wall of a sulcus."""
-    if kind == "temporal":
-        outward = unit(rng.normal((0.9, 0.2, -0.25), (0.05, 0.3, 0.15), (_SOURCES, 3)))
-    else:
-        outward = unit(rng.normal(size=(_SOURCES, 3)))
-        outward[:, 0] = np.abs(outward[:, 0])
-        outward[:, 2] *= np.where(outward[:, 2] < -0.35, -1, 1)
-    extent = rng.uniform(0.04, 0.28, (_SOURCES, 1, 1))
-    normals = unit(outward[:, None] + extent * rng.normal(size=(_SOURCES, _DIPOLES, 3)))
-    radius = rng.uniform(0.55, 0.8, (_SOURCES, 1, 1))
-    tilt = rng.choice([0.2, 0.5, 1.2], (_SOURCES, 1, 1)) * rng.normal(size=(_SOURCES, 1, 3))
-    return outward * radius[:, 0], normals * radius, unit(tilt - normals)
+class Anatomy(NamedTuple):
+    """One simulated person's skull and cap."""
+
+    cap: Float[np.ndarray, "2 electrodes patterns"]
+    skull: Float[np.ndarray, " skulls"]
+    """The weights of the template's two skulls."""
+
+    @classmethod
+    def drawn(cls, rng: np.random.Generator) -> "Anatomy":
+        thin = rng.random() ** 2
+        return cls(_cap(int(rng.integers(_CAPS))), np.array([thin, 1 - thin]))
+
+    def patch(self, rng: np.random.Generator, parcel: int, area: float, left: bool) -> Field:
+        """The field of about `area` cm² of cortex around a parcel, folded in its own way."""
+        sphere = head.template_head().sphere
+        along = 2 * _CORTEX_RADIUS**2 * (1 - sphere @ sphere[parcel])
+        inside = np.flatnonzero(along < 3 * (squared_radius := 100 * area / np.pi))
+        weight = np.exp(-along[inside] / squared_radius) * rng.lognormal(0, 0.5, len(inside))
+        return normalised(self.cap[int(left)] @ (self.skull @ (_parcels()[..., inside] @ weight)))
+
+    def mesial(self, rng: np.random.Generator, left: bool) -> Field:
+        """The field of a strip along the hippocampus, or the cortex under it."""
+        template = head.template_head()
+        first = len(template.normals)
+        grid = template.sources[first:]
+        offset = (grid - grid[rng.integers(len(grid))]) / (6, rng.uniform(5, 18), 6)
+        weight = np.exp(-np.sum(offset**2, axis=1))
+        facing = unit(head.MESIAL_FACING + rng.choice([0.35, 3.0]) * rng.normal(size=3))
+        patterns = self.skull @ (template.coefficients[:, :, first:] @ facing @ weight)
+        return normalised(self.cap[int(left)] @ patterns)
 
 
-def any_cortical(rng: np.random.Generator, kind: str = "cortical") -> Field:
-    """The field of one source from a bank, on either side."""
-    bank = sources(kind).scalp
-    field = bank[rng.integers(len(bank))]
-    return field[MIRROR] if rng.random() < 0.5 else field
+def parcel_near(rng: np.random.Generator, point: Sequence[float] | np.ndarray, reach: float) -> int:
+    """A parcel within about `reach` mm of a point of the right hemisphere."""
+    template = head.template_head()
+    offset = template.sources[: len(template.normals)] - point + rng.normal(0, reach, 3)
+    return int(np.argmin(np.sum(offset**2, axis=1)))
+
+
+def any_cortical(rng: np.random.Generator) -> Field:
+    """The field of a patch anywhere on either side."""
+    parcel = int(rng.integers(len(head.template_head().normals)))
+    return Anatomy.drawn(rng).patch(rng, parcel, 5 * 12 ** rng.random(), rng.random() < 0.5)
 
 
 def replacing_matrix(lost: Bool[np.ndarray, " electrodes"]) -> np.ndarray:

@@ -40,9 +40,9 @@ def vertex_waves(signal: np.ndarray, level: float, rng: np.random.Generator) -> 
     """Sharp negative waves at the vertex, alone or in runs."""
     size, time = level * log_uniform(rng, 3, 16), times(0.4, 0.7)
     for start in moments(rng, signal.shape[1], rng.uniform(0.05, 0.3)):
-        field = -size * _midline(rng, rng.normal(0.1, 0.2), 0.75)
+        field = -size * _midline(rng, rng.normal(0.05, 0.17), 0.7)
         for _ in range(1 if rng.random() < 0.7 else rng.integers(2, 4)):
-            width = rng.uniform(0.035, 0.1)
+            width = rng.uniform(0.04, 0.11)
             wave = bump(time, width, width * rng.uniform(0.7, 1.4), rng.uniform(1.3, 2))
             wave -= rng.uniform(0, 0.4) * bump(time + 2 * width, width)
             wave -= rng.uniform(0.1, 0.8) * bump(time - 2.3 * width, 1.5 * width)
@@ -55,7 +55,7 @@ def k_complexes(signal: np.ndarray, level: float, rng: np.random.Generator) -> N
     size, time = level * log_uniform(rng, 5, 22), times(0.7, 1.4)
     for start in moments(rng, signal.shape[1], rng.uniform(0.04, 0.2)):
         field = -size * rng.lognormal(0, 0.3) * _midline(rng, rng.uniform(0.2, 0.85), 1.0)
-        width = rng.uniform(0.07, 0.2)
+        width = rng.uniform(0.1, 0.24)
         wave = bump(time, width, width * rng.uniform(0.6, 1.3), rng.uniform(1.4, 2))
         wave -= rng.uniform(0, 0.45) * bump(time + 1.8 * width, rng.uniform(0.04, 0.1))
         wave -= rng.uniform(0.4, 1) * bump(time - 2.5 * width, 1.3 * width, 2.5 * width)
@@ -91,7 +91,7 @@ def sharp_rhythms(signal: np.ndarray, level: float, rng: np.random.Generator) ->
     for start in moments(rng, signal.shape[1], log_uniform(rng, 0.1, 0.6)):
         first, second = rng.permutation(2)
         field = size * rng.lognormal(0, 0.3) * (sides[first] + rng.random() ** 2 * sides[second])
-        _travelling(signal, start, field, rhythm(rng, log_uniform(rng, 0.5, 3), hertz, arch), rng)
+        _travelling(signal, start, field, rhythm(rng, log_uniform(rng, 0.35, 3), hertz, arch), rng)
 
 
 def bursts(signal: np.ndarray, level: float, rng: np.random.Generator) -> None:
@@ -115,9 +115,74 @@ def slowing(signal: np.ndarray, level: float, rng: np.random.Generator) -> None:
         _travelling(signal, start, field * rng.lognormal(0, 0.3), wave, rng)
 
 
-ASLEEP = {spindles: 0.85, vertex_waves: 0.6, k_complexes: 0.6, occipital_transients: 0.35}
-"""Each kind, and the share of sleeping episodes that have it."""
-ANY_TIME = {sharp_rhythms: 0.2, bursts: 0.2, slowing: 0.15}
+def polymorphic_slowing(
+    signal: np.ndarray, level: float, rng: np.random.Generator, field: np.ndarray | None = None
+) -> None:
+    """The irregular theta and delta over a lesion, which comes and goes."""
+    hertz = waves.frequencies(signal.shape[1])
+    field = fields.any_cortical(rng) if field is None else field
+    gain = bump(hertz - log_uniform(rng, 1.2, 5), 1.0, rng.uniform(1, 3))
+    envelope = np.exp(rng.uniform(0.1, 0.5) * waves.noise(rng, 1, bump(hertz, 0.3))[0])
+    wave = waves.noise(rng, 1, gain)[0] * envelope
+    _travelling(signal, 0, field * level * log_uniform(rng, 0.8, 4), wave, rng)
+
+
+def slow_wave_sleep(signal: np.ndarray, level: float, rng: np.random.Generator) -> None:
+    """The slow oscillation of deep sleep: large, mostly frontal, and steeper on its way down."""
+    gain = bump(waves.frequencies(signal.shape[1]) - rng.uniform(0.8, 1.6), 0.6, 1.2)
+    size = level * log_uniform(rng, 1.5, 6)
+    for index, wave in enumerate(waves.noise(rng, 5, gain)):
+        field = _midline(rng, rng.uniform(0.3, 0.9), 1.1) if index < 2 else fields.any_cortical(rng)
+        wave = wave + rng.uniform(0, 0.12) * (wave**2 - 1)
+        _travelling(signal, 0, -field * size * (1 if index < 2 else 0.6), wave, rng)
+
+
+def small_sharp_spikes(signal: np.ndarray, level: float, rng: np.random.Generator) -> None:
+    """The benign spikes of light sleep: small, very brief, broad in field, with no slow wave."""
+    time, size = times(0.1, 0.15), level * log_uniform(rng, 1.5, 3.5)
+    for start in moments(rng, signal.shape[1], log_uniform(rng, 0.02, 0.1)):
+        slope = fields.POSITIONS @ rng.normal((rng.choice([-1, 1]), 0.2, -0.3), 0.25)
+        width = rng.uniform(0.006, 0.011)
+        wave = bump(time, width) - rng.uniform(0.3, 1) * bump(time - 2 * width, 1.2 * width)
+        add(signal, start, -fields.normalised(slope) * size * rng.lognormal(0, 0.2), wave)
+
+
+def fourteen_and_six(signal: np.ndarray, level: float, rng: np.random.Generator) -> None:
+    """Brief combs of positive spikes, at 14 Hz or at 6 Hz, behind either ear."""
+    size = level * log_uniform(rng, 2, 7)
+    for start in moments(rng, signal.shape[1], log_uniform(rng, 0.05, 0.25)):
+        field = fields.normalised(fields.around(rng, (rng.choice([-0.85, 0.85]), -0.55, 0), 0.7))
+        hertz = rng.normal(14, 0.8) if rng.random() < 0.6 else rng.normal(6.5, 0.4)
+        comb = rhythm(rng, rng.uniform(0.5, 1.2), hertz, rng.uniform(0.3, 0.6))
+        _travelling(signal, start, -field * size * rng.lognormal(0, 0.25), comb, rng)
+
+
+def hypnagogic_bursts(signal: np.ndarray, level: float, rng: np.random.Generator) -> None:
+    """A drowsy child's runs of large waves at 3 to 5 Hz, all over the head."""
+    size, hertz = level * log_uniform(rng, 4, 16), rng.uniform(3, 5.5)
+    for start in moments(rng, signal.shape[1], rng.uniform(0.04, 0.2)):
+        wave = rhythm(rng, rng.uniform(1, 4), hertz, rng.uniform(0, 0.2))
+        _travelling(signal, start, size * _midline(rng, rng.uniform(-0.3, 0.7), 1.1), wave, rng)
+
+
+ASLEEP = {
+    spindles: 0.8,
+    vertex_waves: 0.5,
+    k_complexes: 0.5,
+    slow_wave_sleep: 0.4,
+    occipital_transients: 0.3,
+    small_sharp_spikes: 0.08,
+    fourteen_and_six: 0.1,
+    hypnagogic_bursts: 0.12,
+}
+"""Each kind, and the share of sleeping recordings that have it."""
+ANY_TIME = {
+    sharp_rhythms: 0.18,
+    bursts: 0.18,
+    slowing: 0.15,
+    polymorphic_slowing: 0.12,
+    occipital_transients: 0.04,  # awake, they are lambda waves
+}
 
 
 def asleep_gain(rng: np.random.Generator, length: int) -> np.ndarray:

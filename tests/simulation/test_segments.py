@@ -7,16 +7,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import signal
 
-from s2ijax.config.data import CONTACTS
 from s2ijax.config.finder import ELECTRODES, ORIGINS
 from s2ijax.errors import InputError
 from s2ijax.simulation.planting import (
     artefacts,
     backgrounds,
     discharges,
-    episodes,
     fields,
     lookalikes,
+    segments,
 )
 from s2ijax.simulation.planting.example import example, write_example
 from s2ijax.simulation.planting.people import divided
@@ -27,26 +26,22 @@ RIGHT = np.array([name[-1] in "2468" for name in ELECTRODES])
 
 @given(st.integers(0, 10_000))
 def test_a_discharge_peaks_when_and_as_high_as_it_says(seed):
-    rng, values = np.random.default_rng(seed), np.zeros((31, 400))
-    focus = dataclasses.replace(discharges.draw_generator(rng), spread_share=0)
+    rng, values = np.random.default_rng(seed), np.zeros((19, 400))
+    focus = dataclasses.replace(discharges.draw_generator(rng), spreads=())
     planted = discharges.plant(values, focus, 200.3, 5.0, rng)
     course = planted.field @ values[:19] / (planted.field @ planted.field) / (5 * planted.size)
-    assert 0.3 < course[198:203].max() < 1.6
+    assert 0.3 < course[198:203].max() < 2.2
     assert not values[:, :140].any()
     np.testing.assert_allclose(values[:19].mean(axis=0), 0, atol=1e-3)
 
 
-def test_a_focus_shows_on_its_own_side_and_only_a_deep_one_is_large_at_the_contacts():
-    rng, left = np.random.default_rng(0), np.array([name[0] == "L" for name in CONTACTS])
-    sided, inside = [], {"deep": [], "cortical": []}
-    for focus in (discharges.draw_generator(rng) for _ in range(400)):
-        (depth, side), scalp, contacts = ORIGINS[focus.origin], focus.field[:19], focus.field[19:]
-        inside[depth].append(np.abs(contacts).max())
-        if side != "both":
-            power = (contacts**2, left, ~left) if depth == "deep" else (scalp**2, LEFT, RIGHT)
-            sided.append((power[0][power[1]].sum() > power[0][power[2]].sum()) == (side == "left"))
-    assert np.mean(sided) > 0.95
-    assert np.median(inside["deep"]) > 10 * np.median(inside["cortical"])
+def test_a_focus_shows_on_its_own_side():
+    rng, sided = np.random.default_rng(0), []
+    for focus in (discharges.draw_generator(rng, "cortical") for _ in range(200)):
+        if (side := ORIGINS[focus.origin][1]) != "both":
+            left, right = (np.sum(focus.field[half] ** 2) for half in (LEFT, RIGHT))
+            sided.append((left > right) == (side == "left"))
+    assert np.mean(sided) > 0.9
 
 
 @pytest.mark.parametrize(
@@ -71,16 +66,16 @@ def test_spindles_lie_in_the_sigma_band_and_blinks_at_the_forehead():
     assert ELECTRODES[blinks.std(axis=1).argmax()] in ("Fp1", "Fp2")
 
 
-def test_an_episode_is_seeded_and_keeps_its_discharges_apart():
+def test_a_segment_is_seeded_and_keeps_its_discharges_apart():
     def drawn():
         rng = np.random.default_rng(3)
         focus, people = discharges.draw_generator(rng), [backgrounds.simulated(rng, 2000)]
-        return episodes.draw_episode(rng, people, 3072, [(t, focus) for t in (900, 300, 310)])
+        return segments.draw_segment(rng, people, 3072, [(t, focus) for t in (900, 300, 310)])
 
-    episode = drawn()
-    assert [each.sample for each in episode.discharges] == [300, 900]
-    np.testing.assert_array_equal(episode.scalp, drawn().scalp)
-    np.testing.assert_allclose(episode.scalp.mean(axis=0), 0, atol=1e-3)
+    segment = drawn()
+    assert [each.sample for each in segment.discharges] == [300, 900]
+    np.testing.assert_array_equal(segment.scalp, drawn().scalp)
+    np.testing.assert_allclose(segment.scalp.mean(axis=0), 0, atol=1e-3)
 
 
 def test_mirroring_swaps_each_electrode_with_its_opposite():

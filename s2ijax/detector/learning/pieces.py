@@ -1,4 +1,4 @@
-"""From episodes to the arrays that the finder's network trains on."""
+"""From segments to the arrays that the finder's network trains on."""
 
 from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
@@ -7,21 +7,20 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from s2ijax.config.finder import ELECTRODES, SFREQ
-from s2ijax.detector.network import CONTACT_COUNT, CONTACT_SCALE, SHAPE_COUNT, STRIDE
-from s2ijax.detector.whitening import whiten
+from s2ijax.detector.network import SHAPE_COUNT, STRIDE
+from s2ijax.detector.whitening import LARGEST, whiten
 from s2ijax.simulation.planting.discharges import Discharge
-from s2ijax.simulation.planting.episodes import Episode
+from s2ijax.simulation.planting.segments import Segment
 
 PIECE = 1536
-"""Samples in one piece of the material: 12 s."""
+"""Samples in one piece: 12 s."""
 STEPS = PIECE // STRIDE
-EPISODE = 4 * PIECE
-"""Samples in an episode of the material. They are whitened together, like a block of a scan."""
+SEGMENT = 4 * PIECE
+"""Samples in a segment. They are whitened together, like a block of a scan."""
 UNKNOWN = -1
 """The label of a step that teaches nothing: one beside a peak, or one that nobody has reviewed."""
 _ON_PEAK, _NEAR_PEAK = 0.75, 3.0
 """A step this many steps from a peak is a positive, or is unknown."""
-_LARGEST = 1000.0
 
 
 class Pieces(NamedTuple):
@@ -34,8 +33,6 @@ class Pieces(NamedTuple):
     """1 at a discharge's peak, 0 away from any, or `UNKNOWN`."""
     targets: Float[Any, "pieces steps offset+origin+appearance"]
     """At a peak: its offset, its origin counted from 1, and its appearance. Else zeros."""
-    contacts: Float[Any, "pieces time contacts"]
-    """The planted discharges at the contacts. NaN where the signal may hold one of its own."""
 
 
 def appearance(discharge: Discharge) -> Float[np.ndarray, " electrodes+shape"]:
@@ -57,33 +54,29 @@ def labelled_steps(label: np.ndarray, sample: float, lasts: float = 0.0) -> tupl
     return steps, peak - steps
 
 
-def pieces_of(episode: Episode, alone: bool = False, label: np.ndarray | None = None) -> Pieces:
-    """Cut an episode whose length is a multiple of `PIECE`.
+def pieces_of(segment: Segment, alone: bool = False, label: np.ndarray | None = None) -> Pieces:
+    """Cut a segment whose length is a multiple of `PIECE`.
 
     Args:
-        episode: What to cut.
+        segment: What to cut.
         alone: Whiten each piece by itself, as a short clip is, rather than with the others.
         label: What is known of each step before any discharge was planted. None: that it has none.
     """
-    count = episode.scalp.shape[1] // PIECE
-    stretches = [whiten(part) for part in np.split(episode.scalp, count if alone else 1, axis=1)]
+    count = segment.scalp.shape[1] // PIECE
+    stretches = [whiten(part) for part in np.split(segment.scalp, count if alone else 1, axis=1)]
     each = count // len(stretches)
     views = np.vstack([np.hstack([s.plain, s.filtered]) for s in stretches])
-    levels = np.repeat([s.level for s in stretches], each * PIECE).astype(np.float32)
     label = np.zeros(count * STEPS, np.int8) if label is None else label.copy()
-    contacts = episode.contacts.T / (CONTACT_SCALE * levels[:, None])
-    contacts[np.repeat(label != 0, STRIDE)] = np.nan
     targets = np.zeros((count * STEPS, 2 + len(ELECTRODES) + SHAPE_COUNT), np.float16)
-    for discharge in episode.discharges:
+    for discharge in segment.discharges:
         steps, offsets = labelled_steps(label, discharge.sample, discharge.lasts)
         targets[steps, 0], targets[steps, 1] = offsets, discharge.origin + 1
         targets[steps, 2:] = appearance(discharge)
     return Pieces(
-        np.clip(views, -_LARGEST, _LARGEST).astype(np.float16).reshape(count, PIECE, -1),
+        np.clip(views, -LARGEST, LARGEST).astype(np.float16).reshape(count, PIECE, -1),
         np.repeat([s.covariance for s in stretches], each, axis=0),
         label.reshape(count, STEPS),
         targets.reshape(count, STEPS, -1),
-        contacts.astype(np.float16).reshape(count, PIECE, CONTACT_COUNT),
     )
 
 

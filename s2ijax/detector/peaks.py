@@ -1,4 +1,4 @@
-"""Grouping a recording's detections into foci, and measuring them on the scalp."""
+"""Measuring discharges on the scalp: the map of a peak, and the average of several."""
 
 from collections.abc import Sequence
 
@@ -9,40 +9,9 @@ from s2ijax.datasets.cohort import Signal
 from s2ijax.preprocessing.filtered_stream import cut_windows
 from s2ijax.preprocessing.tiling import spread
 
-MOST_FOCI = 6
-SAME_FOCUS = 0.7
-"""The least cosine between a detection's appearance and that of its focus."""
 AVERAGE_SECONDS = 1.0
 _MOST_AVERAGED = 300
 _PEAK_SECONDS, _FLANK_SECONDS = 0.016, 0.1
-
-
-def group(
-    appearance: Float[np.ndarray, "candidates features"], weight: Float[np.ndarray, " candidates"]
-) -> Int[np.ndarray, " candidates"]:
-    """Find up to `MOST_FOCI` clusters, the heaviest first.
-
-    Args:
-        appearance: Unit vectors that describe each candidate's field and waveform.
-        weight: How likely each is to be a discharge. Unlikely ones barely move a cluster.
-
-    Returns:
-        Each candidate's cluster, counted from 1, or 0 if it is near none.
-    """
-    cluster = np.zeros(len(weight), int)
-    for number in range(1, MOST_FOCI + 1):
-        free = np.flatnonzero(cluster == 0)
-        if not len(free):
-            break
-        seeds = free[np.argsort(-weight[free], kind="stable")[:500]]
-        near = appearance[seeds] @ appearance[seeds].T > SAME_FOCUS
-        centre = appearance[seeds[np.argmax(near @ weight[seeds])]]
-        for _ in range(3):
-            members = free[appearance[free] @ centre > SAME_FOCUS]
-            centre = (weight[members] + 1e-12) @ appearance[members]
-            centre /= np.linalg.norm(centre) + 1e-30
-        cluster[members] = number
-    return cluster
 
 
 def peak_maps(

@@ -1,4 +1,4 @@
-"""An episode is one imagined recording: a background, discharges, and their look-alikes."""
+"""A segment is one simulated recording: a background, discharges, and their look-alikes."""
 
 import dataclasses
 import functools
@@ -18,18 +18,15 @@ from s2ijax.simulation.planting.waves import log_uniform
 Firing = list[tuple[float, Generator]]
 """When each discharge peaks, in samples, and the focus that it comes from."""
 
-_CONTACTS = 12
 _APART = 0.28 * SFREQ
 """The fewest samples between two discharges."""
 _MISSING_SETS = 24
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class Episode:
+class Segment:
     scalp: Scalp
     """Band-passed, and on an average reference."""
-    contacts: Float[np.ndarray, "contacts time"]
-    """The discharges alone, as the foramen ovale contacts would see them."""
     discharges: list[Discharge]
 
 
@@ -47,7 +44,7 @@ def patient_firing(rng: np.random.Generator, length: int) -> Firing:
 
 def periodic_firing(rng: np.random.Generator, length: int) -> Firing:
     """Discharges that repeat without pause, or in runs of spike and wave."""
-    generator = draw_generator(rng, "cortical" if rng.random() < 0.7 else "generalised")
+    generator = draw_generator(rng, "cortical" if rng.random() < 0.6 else "generalised")
     if rng.random() < 0.2:
         hertz, firing = rng.uniform(2, 3.4), []
         shape = discharges.draw_shape(rng, widest=0.03)
@@ -58,8 +55,8 @@ def periodic_firing(rng: np.random.Generator, length: int) -> Firing:
             firing += [(start + sample + rng.random(), generator) for sample in run]
         return firing
     # Periodic discharges are often blunter than sporadic ones, and of three phases.
-    shape = discharges.draw_shape(rng, 0.012, 0.08)
-    generator = dataclasses.replace(generator, shape=shape)
+    shape = discharges.draw_shape(rng, 0.016, 0.095)
+    generator = dataclasses.replace(generator, shape=shape, size=generator.size + rng.uniform(1, 6))
     samples = waves.beats(rng, length, log_uniform(rng, 0.5, 2.3), log_uniform(rng, 0.03, 0.7))
     return [(sample + rng.random(), generator) for sample in samples]
 
@@ -79,19 +76,19 @@ def assorted_firing(
     ]
 
 
-def draw_episode(
+def draw_segment(
     rng: np.random.Generator,
     recordings: Sequence[Scalp],
     length: int,
     firing: Firing,
     nuisance: float = 1.0,
-) -> Episode:
-    """Compose one episode.
+) -> Segment:
+    """Compose one segment.
 
     Args:
         rng: The random numbers.
         recordings: Backgrounds without discharges, of which one or two are used.
-        length: The episode's samples.
+        length: The segment's samples.
         firing: The discharges to plant. Any that come too soon after another are left out.
         nuisance: Scales the chance of each artefact and look-alike.
     """
@@ -109,36 +106,39 @@ def draw_episode(
 
 def overlaid(
     rng: np.random.Generator, background: Scalp, firing: Firing, nuisance: float, asleep: bool
-) -> Episode:
-    """Add discharges and their look-alikes to a stretch of signal, as `draw_episode` does."""
+) -> Segment:
+    """Add discharges and their look-alikes to a stretch of signal, as `draw_segment` does."""
     background = background - background.mean(axis=0)
     level, length = backgrounds.level(background), background.shape[1]
-    added = np.zeros((len(ELECTRODES) + _CONTACTS, length), np.float32)
-    scalp = added[: len(ELECTRODES)]
-    kinds = {
-        kind: nuisance * share
-        for kind, share in (artefacts.ARTEFACTS | lookalikes.ANY_TIME).items()
-    }
-    for kind, share in (kinds | (lookalikes.ASLEEP if asleep else {})).items():
+    added = np.zeros_like(background, np.float32)
+    kinds = [(kind, nuisance * share) for kind, share in artefacts.ARTEFACTS.items()]
+    kinds += [(kind, nuisance * share) for kind, share in lookalikes.ANY_TIME.items()]
+    for kind, share in (*kinds, *(lookalikes.ASLEEP.items() if asleep else ())):
         if rng.random() < share:
-            kind(scalp, level, rng)
+            kind(added, level, rng)
+    if firing and rng.random() < 0.15 * nuisance:  # the cortex that fires is often slow too
+        lookalikes.polymorphic_slowing(added, level, rng, firing[0][1].slow_field)
     if rng.random() < 0.5:
-        noise = rng.standard_normal(scalp.shape, dtype=np.float32)
-        scalp += noise * (
-            level * log_uniform(rng, 0.03, 0.3) * rng.lognormal(0, 0.5, (len(scalp), 1))
+        noise = rng.standard_normal(added.shape, dtype=np.float32)
+        added += noise * (
+            level * log_uniform(rng, 0.03, 0.3) * rng.lognormal(0, 0.5, (len(added), 1))
         )
 
+    # Discharges grow with the slow waves of sleep, though less than those do.
+    level = np.sqrt(level * backgrounds.level(background + added)) if asleep else level
     planted, last = [], -_APART
     for sample, generator in sorted(firing, key=lambda pair: pair[0]):
         if last + _APART <= sample < length - 1:
             planted.append(discharges.plant(added, generator, sample, level, rng))
+            discharges.disturb(background, generator, sample)
             last = sample + planted[-1].lasts * SFREQ
 
-    added = _recorded(added, rng)
-    scalp = background + added[: len(ELECTRODES)]
-    if rng.random() < 0.2:
+    scalp = background + _recorded(added, rng)
+    if rng.random() < 0.06 * nuisance:
+        scalp = backgrounds.breached(scalp, rng)
+    if rng.random() < 0.15 * nuisance:
         scalp = _interpolating(int(rng.integers(_MISSING_SETS))) @ scalp
-    return Episode(scalp - scalp.mean(axis=0), added[len(ELECTRODES) :], planted)
+    return Segment(scalp - scalp.mean(axis=0), planted)
 
 
 def _background(rng: np.random.Generator, recordings: Sequence[Scalp], length: int) -> Scalp:
@@ -156,6 +156,8 @@ def _recorded(signal: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     length = signal.shape[1]
     hertz = 1j * fft.rfftfreq(length, 1 / SFREQ)
     response = _band_response(length) * hertz / (hertz + log_uniform(rng, 0.1, 1.2))
+    if rng.random() < 0.2:  # some laboratories store little above 30 Hz
+        response /= np.sqrt(1 + np.abs(hertz / rng.uniform(25, 40)) ** 6)
     return fft.irfft(fft.rfft(signal) * response.astype(np.complex64), length)
 
 

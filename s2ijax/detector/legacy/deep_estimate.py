@@ -5,12 +5,10 @@ small. Where it sees a deep discharge, the waveform is read from the scalp inste
 to the contacts by the relation that holds for simulated deep sources.
 """
 
-from collections.abc import Sequence
-
 import numpy as np
 from jaxtyping import Float
 
-from s2ijax.config.finder import ELECTRODES, ORIGINS, SFREQ
+from s2ijax.config.finder import ORIGINS, SFREQ
 from s2ijax.simulation.planting import fields, waves
 
 Transfer = Float[np.ndarray, "electrodes contacts"]
@@ -20,23 +18,6 @@ _TIME = waves.times(0.2, 0.45)
 _TAPER = waves.bump(_TIME, 0.1, 0.3, 4)
 _LEFT, _RIGHT = (ORIGINS.index(("deep", side)) for side in ("left", "right"))
 _UNLIKELY = 0.03
-_RIDGE = 0.02
-
-
-def fitted_transfer(measured: Sequence[Float[np.ndarray, " channels"]] = ()) -> Transfer:
-    """Ridge regression over simulated deep sources.
-
-    Args:
-        measured: Right-sided fields of real foci, over the electrodes and then the contacts.
-            Together they count as much as the simulated ones.
-    """
-    bank = fields.sources("deep")
-    rows = np.hstack([bank.scalp, bank.contacts]) / np.sqrt(len(bank.scalp))
-    if len(measured):
-        rows = np.vstack([rows, np.array(measured) / np.sqrt(len(measured))])
-    scalp, contacts = np.split(rows, [len(ELECTRODES)], axis=1)
-    gram = scalp.T @ scalp + _RIDGE * np.eye(len(ELECTRODES))
-    return np.linalg.solve(gram, scalp.T @ contacts).astype(np.float32)
 
 
 def deep_discharges(
@@ -53,7 +34,7 @@ def deep_discharges(
         at: The sample of each candidate.
         chance: The probability that each is a discharge from each of `ORIGINS`.
         field: The scalp field that the network read in each.
-        transfer: What `fitted_transfer` gave.
+        transfer: The finder's own.
     """
     estimate = np.zeros((transfer.shape[1], scalp.shape[1]), np.float32)
     likely = np.flatnonzero(chance[:, [_LEFT, _RIGHT]].sum(axis=1) > _UNLIKELY)

@@ -38,7 +38,7 @@ def test_the_manual_gives_each_function_as_it_is():
 
 @pytest.mark.parametrize(
     ("folder", "extras"),
-    [("s2ijax", ()), ("benchmarks", ("benchmark",)), ("tests", ("dev", "notebooks"))],
+    [("s2ijax", ("sleep",)), ("benchmarks", ("benchmark",)), ("tests", ("dev", "notebooks"))],
 )
 def test_imported_packages_are_declared(folder, extras):
     def normal(requirement):

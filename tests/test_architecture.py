@@ -103,7 +103,8 @@ def package_sources():
 
 
 def test_no_config_key_is_dead():
-    assert unread_keys(package_sources(), Settings()) == []
+    # Released configs may set this one, though the evidence is no longer a network.
+    assert unread_keys(package_sources(), Settings()) == ["pretrain.repetition.precision"]
 
 
 def test_a_dead_key_is_seen_though_another_section_uses_its_last_word():

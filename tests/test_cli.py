@@ -176,7 +176,7 @@ def test_detect_tells_a_model_from_recordings(monkeypatch, tmp_path, paths, has_
     monkeypatch.setattr("s2ijax.experiments.detect.detect_files", lambda *a: calls.append(a) or 0)
     assert execute(["detect", *map(str, paths), "--out=found"]) == 0
     model, *recordings = [*map(Path, paths)] if has_model else [None, *map(Path, paths)]
-    assert calls == [(model, recordings, Path("found"), None, {})]
+    assert calls == [(model, recordings, Path("found"), None, {}, [], None, None)]
 
 
 @pytest.mark.parametrize("model", [MODEL, None])

@@ -9,7 +9,7 @@ from sklearn.metrics import roc_auc_score
 from s2ijax.detector.calibration import Calibration
 from s2ijax.detector.candidates import FLOOR
 from s2ijax.detector.finder import Finder
-from s2ijax.detector.foci.weighing import Events, weighed
+from s2ijax.detector.foci.weighing import Weighed, weighed
 from s2ijax.detector.learning.calibration_shift import HEALTHY_POSITIVE
 from s2ijax.detector.learning.evidence_fit import Case, cases
 from s2ijax.detector.learning.simulated_recordings import Simulated, simulated_recordings
@@ -55,7 +55,7 @@ def calibration_of(
     rng, rate = generator(settings.seed, "threshold"), settings.pretrain.false_per_hour / 60
     draws = rng.integers(len(recorded), size=(200, len(recorded)))
 
-    def scanned(weights: dict[str, Any]) -> tuple[list[Events], np.ndarray]:
+    def scanned(weights: dict[str, Any]) -> tuple[list[Weighed], np.ndarray]:
         events = [weighed(case.repeats, weights, settings.detect.separation) for case in known]
         return events, np.array([each.odds.max(initial=-20) for each in events])
 
@@ -118,6 +118,6 @@ def calibration_of(
     )
 
 
-def _outcome(case: Case, events: Events) -> ScanOutcome:
+def _outcome(case: Case, events: Weighed) -> ScanOutcome:
     hit = case.truth.planted_at(events.sample) >= 0
     return ScanOutcome(events.score, hit, len(case.truth.discharges), case.repeats.minutes)

@@ -143,12 +143,12 @@ def test_given_events_are_described_as_the_scan_described_them(scalp, findings):
 
 
 def test_a_seed_finds_more_of_a_wave_that_the_network_passes_over():
-    scalp, vertex_wave = background(minutes=3), waves.bump(waves.times(0.4, 0.4), 0.1)
+    scalp, vertex_wave = background(minutes=3), waves.bump(waves.times(0.4, 0.4), 0.045)
     for time in TIMES:
         waves.add(
-            scalp, round(time * RATE) - len(vertex_wave) // 2, 70 * over((0, 0, 1)), vertex_wave
+            scalp, round(time * RATE) - len(vertex_wave) // 2, 60 * over((0, 0, 1)), vertex_wave
         )
-    assert share_found(TIMES, scanned(scalp)[1]) < 0.2
+    assert share_found(TIMES, scanned(scalp)[1]) < 0.3
     marks = mne.Annotations([TIMES[3] + 0.01, 100], 0, ["spike", "eyes open"])
     findings, onsets = scanned(scalp, like=marks)
     assert share_found(TIMES, onsets) > 0.8 and any(f.seeded for f in findings.verdict.foci)

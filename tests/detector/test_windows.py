@@ -75,7 +75,7 @@ def test_an_estimate_from_fewer_windows_is_the_full_one_at_the_events(chunk):
         make(lambda start, part: np.copyto(values[:, start : start + part.shape[1]], part))
         return values
 
-    scanner, events = scan.Scanner(expectation, method.settings, np.inf, 0), [*spiking.SPIKES]
+    scanner, events = scan.Scanner(expectation, method.settings, np.inf), [*spiking.SPIKES]
     full = stitched(lambda sink: scanner.scan(signal, sink))
     every = sum(counts)
     thin = stitched(lambda sink: scanner.estimate(signal, np.array(events), sink))
@@ -135,9 +135,7 @@ def test_a_pause_in_the_recording_is_left_out_of_the_survey(monkeypatch):
 
 def test_a_probability_that_is_no_number_is_refused():
     settings, signal = spiking.detector().method.settings, spiking.Held(np.zeros((20, 500)))
-    scanner = scan.Scanner(
-        lambda windows: Prediction(np.full(len(windows), np.nan)), settings, 0, 0
-    )
+    scanner = scan.Scanner(lambda windows: Prediction(np.full(len(windows), np.nan)), settings, 0)
     with pytest.raises(InputError, match="no probability"):
         scanner.scan(signal)
 

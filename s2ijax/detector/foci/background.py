@@ -25,7 +25,7 @@ _QUIETEST = 0.7
 """A moment counts as at least this loud, so that a lull makes no ripple into a discharge."""
 
 
-class Background(NamedTuple):
+class Noise(NamedTuple):
     spectrum: Complex[np.ndarray, "electrodes frequencies"]
     """That of `P x`."""
     filtered: Float[np.ndarray, "electrodes time"]
@@ -38,7 +38,7 @@ class Background(NamedTuple):
 
 def background(
     values: Float[np.ndarray, "electrodes time"], lost: Bool[np.ndarray, " time"]
-) -> Background:
+) -> Noise:
     """Model a block of up to about a minute, without the samples that are `lost`."""
     count, length = values.shape
     size = fft.next_fast_len(length, real=True)
@@ -60,7 +60,7 @@ def background(
     energy = ndimage.uniform_filter1d(np.einsum("ct,ct->t", values, filtered), _LOCAL)
     usual = np.median(energy[~lost][::5]) if not lost.all() else 0
     loudness = np.maximum(energy / max(usual, 1e-12), _QUIETEST)
-    return Background(weighted, filtered, precision.real, loudness)
+    return Noise(weighted, filtered, precision.real, loudness)
 
 
 def _faded(kept: Bool[np.ndarray, " time"]) -> Float[np.ndarray, " time"]:

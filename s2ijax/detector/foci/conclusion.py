@@ -12,7 +12,7 @@ from s2ijax.detector.calibration import Calibration
 from s2ijax.detector.findings import Candidates, Dismissed, Estimate, Findings, Focus, Verdict
 from s2ijax.detector.foci.estimate import Expected, Train
 from s2ijax.detector.foci.timeline import Timeline
-from s2ijax.detector.foci.weighing import Events, Repeats
+from s2ijax.detector.foci.weighing import Repeats, Weighed
 from s2ijax.detector.search import Recording
 from s2ijax.detector.verdict import sides, status
 from s2ijax.preprocessing.tiling import minutes
@@ -30,7 +30,7 @@ def conclusions(
     timeline: Timeline,
     recordings: Sequence[Recording],
     repeats: Repeats,
-    events: Events,
+    events: Weighed,
     calibration: Calibration,
     describe: Describe,
     contacts: tuple[str, ...],

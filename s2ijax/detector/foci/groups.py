@@ -10,10 +10,12 @@ from scipy.special import expit
 from s2ijax.config.finder import SFREQ
 from s2ijax.detector.clusters import MOST_FOCI, clusters
 from s2ijax.detector.foci.evidence import log_ratio
+from s2ijax.detector.foci.matches import matches
 from s2ijax.detector.foci.templates import SLACK, Stretches, Template, fitted
 from s2ijax.detector.foci.timeline import FOLDS, Timeline
 from s2ijax.detector.network import STRIDE
 from s2ijax.matching import match
+from s2ijax.preprocessing.tiling import spread
 
 _MOST_BLOCKS, _MOST_PEAKS, _PEAKS_PER_MINUTE = 120, 3000, 100
 """How much of a recording the templates are learnt from. The likeliest parts are taken."""
@@ -100,14 +102,24 @@ def _refined(
 
 
 def _seeded(timeline: Timeline, seeds: Int[np.ndarray, " seeds"]) -> Template:
-    """The user's own choice needs no evidence, so every fold has the template of all the seeds."""
-    seeds = seeds[:: -(-len(seeds) // _MOST_BLOCKS)]
-    marked, usual = Stretches.around(timeline, seeds), timeline.montage.usual_fields
-    weight, lag = np.ones((1, len(seeds))), np.full((1, len(seeds)), SLACK)
-    for _ in range(2):
-        template = fitted(*marked.sums(weight, lag), usual)
-        lag = marked.matched(template)[2]
-    return Template(*(np.repeat(array, FOLDS, axis=0) for array in template))
+    """Begin from the user's waves, which every fold may use, and add their best matches nearby."""
+    seeds = seeds[spread(len(seeds), _MOST_BLOCKS // 2)]
+    away = np.abs(np.arange(len(timeline.blocks))[:, None] - timeline.block_of(seeds)).min(axis=1)
+    nearby = [timeline.blocks[row] for row in np.sort(np.argsort(away)[: _MOST_BLOCKS // 2])]
+    sample, weight = seeds, np.ones((FOLDS, len(seeds)))
+    for turn in range(_ROUNDS + 1):
+        lag = np.full(weight.shape, SLACK)
+        sums = Stretches.around(timeline, sample).sums(weight, lag)
+        templates = fitted(*sums, timeline.montage.usual_fields)
+        if turn < _ROUNDS:
+            (peaks,) = matches(timeline, [templates], blocks=nearby)
+            peaks = peaks.take(match(peaks.sample, seeds, 0.3 * SFREQ) < 0)
+            peaks = peaks.take(np.argsort(-peaks.z)[: _MOST_PEAKS // 10])
+            others = timeline.fold_of(peaks.sample) != np.arange(FOLDS)[:, None]
+            order = np.argsort(sample := np.append(seeds, peaks.sample))
+            found = expit(3 * (peaks.z - 3.8)) * others
+            sample, weight = sample[order], np.c_[np.ones((FOLDS, len(seeds))), found][:, order]
+    return templates
 
 
 def _likely_peaks(timeline: Timeline, cluster: Int[np.ndarray, " n"]) -> Int[np.ndarray, " peaks"]:

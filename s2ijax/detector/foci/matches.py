@@ -43,9 +43,15 @@ class Matches(NamedTuple):
 
 
 def matches(
-    timeline: Timeline, templates: Sequence[Template], advance: Callable[[float], object] = float
+    timeline: Timeline,
+    templates: Sequence[Template],
+    advance: Callable[[float], object] = float,
+    blocks: Sequence[Block] = (),
 ) -> list[Matches]:
-    """Match templates, each with one for every fold. `advance` is told each block's seconds."""
+    """Match templates, each with one for every fold.
+
+    `advance` is told each block's seconds. Without `blocks`, all are searched.
+    """
     if not templates:
         advance(seconds(timeline.signal.spans) / SFREQ)
         return []
@@ -81,8 +87,8 @@ def matches(
             _peaks(timeline, block, waves, *each) for each in zip(z * ~lost, expected, strict=True)
         ]
 
-    parts = []
-    for block, found in zip(timeline.blocks, in_order(within, timeline.blocks), strict=True):
+    parts, blocks = [], blocks or timeline.blocks
+    for block, found in zip(blocks, in_order(within, blocks), strict=True):
         parts.append(found)
         advance((block.stop - block.start) / SFREQ)
     return [

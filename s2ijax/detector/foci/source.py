@@ -70,7 +70,7 @@ def _sources() -> _Sources:
     return _Sources(places, deep, facing, allowed / allowed.sum(axis=1)[:, None], cortex, lateral)
 
 
-class Posterior(NamedTuple):
+class SourcePosterior(NamedTuple):
     """What a field says of each source."""
 
     probability: Float[np.ndarray, " sources"]
@@ -128,7 +128,7 @@ def located(
     field: Float[np.ndarray, " channels"],
     noise: Float[np.ndarray, "channels channels"],
     origin: Float[np.ndarray, " origins"],
-) -> Posterior:
+) -> SourcePosterior:
     """Weigh every source for a field in µV, whose measurement has the covariance `noise`."""
     sources, gain, count = _sources(), montage.lead_field, len(field)
     error = _HEAD_ERROR**2 * (field @ field) * (montage.usual_fields + np.eye(count) / count) / 2
@@ -150,7 +150,7 @@ def located(
     fit = (np.sum(moment * seen, axis=-1) + shrinkage + base) / 2
     expected = ((1 - _DOUBT) * origin + _DOUBT / len(origin)) @ sources.by_origin
     size = softmax(fit, axis=0)
-    return Posterior(
+    return SourcePosterior(
         softmax(logsumexp(fit, axis=0) + np.log(expected)),
         np.einsum("ms,msx->sx", size, moment),
         np.einsum("ms,msxy->sxy", size, covariance),

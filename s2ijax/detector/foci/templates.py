@@ -45,7 +45,7 @@ class Template(NamedTuple):
 
 
 class Stretches(NamedTuple):
-    """What surrounds some samples, through the `background.Background` of each one's block."""
+    """What surrounds some samples, through the `background.Noise` of each one's block."""
 
     sample: Int[np.ndarray, " n"]
     filtered: Float[np.ndarray, "n channels time"]

@@ -13,7 +13,7 @@ from s2ijax.datasets.cohort import Signal
 from s2ijax.detector import candidates, noise
 from s2ijax.detector.candidates import BLOCK, Block, Describe, Searched, Waves
 from s2ijax.detector.findings import SetAside
-from s2ijax.detector.foci.background import Background, background
+from s2ijax.detector.foci.background import Noise, background
 from s2ijax.detector.network import STRIDE
 from s2ijax.detector.spool import Part, Spool
 from s2ijax.parallel import in_order
@@ -103,7 +103,7 @@ class Timeline:
     def lost(self, block: Block) -> Bool[np.ndarray, " time"]:
         return np.isinf(self.track[np.arange(block.first, block.last) // STRIDE])
 
-    def background(self, block: Block) -> Background:
+    def background(self, block: Block) -> Noise:
         return background(self.signal.read(block.first, block.last), self.lost(block))
 
 

@@ -114,7 +114,7 @@ def _explained(timeline: Timeline, peaks: Matches, own: np.ndarray) -> Int[np.nd
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class Events:
+class Weighed:
     """Every candidate after weighing, in time order, and the groups that they belong to."""
 
     sample: Float[np.ndarray, " events"]
@@ -129,7 +129,7 @@ class Events:
     """The log-odds that each group is a focus. It is -inf for one that only repeats another."""
 
 
-def weighed(found: Repeats, weights: Mapping[str, Any], separation: float) -> Events:
+def weighed(found: Repeats, weights: Mapping[str, Any], separation: float) -> Weighed:
     """Add each wave's evidence up. No two events lie within `separation` seconds."""
     waves, reach = found.waves, separation * SFREQ
     each = [Evidence.of(trace) for trace in found.traces]
@@ -163,7 +163,7 @@ def weighed(found: Repeats, weights: Mapping[str, Any], separation: float) -> Ev
     order = np.argsort(sample, kind="stable")
     order = order[highest(sample[order], score[order], reach)]
     odds = np.where(parent == np.arange(len(odds)), odds, -np.inf)
-    return Events(sample[order], wave[order], score[order], owner[order], size[order], odds)
+    return Weighed(sample[order], wave[order], score[order], owner[order], size[order], odds)
 
 
 def _parents(

@@ -35,6 +35,8 @@ class Desk:
         self.problem = ""
         """Why the last piece of work in the background failed."""
         self.searching = False
+        self.notice = ""
+        """What the last search found."""
         self._timer: threading.Timer | None = None
         self._concluding = threading.Lock()
 
@@ -58,24 +60,28 @@ class Desk:
 
         def work() -> None:
             try:
-                found = self._ask(self.scan, "like", onset)
+                found, before = self._ask(self.scan, "like", onset), len(self.listing()[1])
                 with self.log.locked():
                     searches = [*self.searches(), {"like": onset, **found}]
                     write_json(self._searches_file, {"searches": searches})
+                new = f"The new ones are listed as focus {before + 1}."
+                self.notice = f"The search matched {found['focus']['count']} event(s). " + (
+                    new if len(self.listing()[1]) > before else "It found nothing new."
+                )
             finally:
                 self.searching = False
             self.conclude_soon()
 
         if self.searching:
             raise InputError("A search is running already. Wait for it to end.")
-        self.searching, self.problem = True, ""
+        self.searching, self.problem, self.notice = True, "", ""
         self._in_background(0, work)
 
     def searches(self) -> list[dict[str, Any]]:
         return read_json(self._searches_file)["searches"] if self._searches_file.exists() else []
 
     def listing(self) -> tuple[Listed, list[dict[str, Any]]]:
-        """The scan's candidates and foci, and a further focus for what each search adds to them."""
+        """The scan's candidates and foci, and a further focus for each search that adds events."""
         listed, foci = unpacked_columns(self.scan.data["candidates"]), [*self.scan.about["foci"]]
         threshold = self.scan.data["threshold"]
         for search in self.searches():
@@ -85,6 +91,8 @@ class Desk:
             rows = match(found["onset"], listed["onset"], SAME_EVENT, found["probability"])
             known = np.append(listed["probability"], -1)[rows]
             new = (known < threshold) & (known < found["probability"])
+            if not np.any(found["probability"][new] >= threshold):
+                continue
             kept = ~np.isin(np.arange(len(listed["onset"])), rows[new])
             listed = {key: np.append(listed[key][kept], found[key][new]) for key in found}
             foci.append(search["focus"] | {"number": number, "like": search["like"]})
@@ -113,7 +121,7 @@ class Desk:
                 return
             events, before = self.events(), {f["number"]: f for f in self.result()["foci"]}
             accepted = [event for event in events if event.is_discharge]
-            foci = []
+            foci: list[dict[str, Any]] = []
             for number in sorted({event.focus for event in accepted}, key=lambda n: n or np.inf):
                 onsets = [event.onset for event in accepted if event.focus == number]
                 same = before[number] if before.get(number, {}).get("onsets") == onsets else {}

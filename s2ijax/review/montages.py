@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from s2ijax.config.data import OLD_NAMES
+from s2ijax.preprocessing import positions
 
 _LONGITUDINAL = (
     *("fp1 f7 t7 p7 o1", "fp2 f8 t8 p8 o2"),
@@ -25,6 +26,8 @@ _ROWS = {
     **{"cp": -1, "tp": -1, "p": -2, "po": -3, "o": -4},
 }
 """Each row of the 10-10 system, in steps of a tenth of the way from the inion to the nasion."""
+_EQUATOR = math.radians(92)
+"""The mean angle of Fpz, T7, Oz and T8 from the vertex."""
 _OTHER_NAMES = {"t1": "ft9", "t2": "ft10", "a1": "t9", "a2": "t10", "m1": "tp9", "m2": "tp10"}
 
 
@@ -104,16 +107,29 @@ def position(name: str) -> tuple[float, float] | None:
     return share * x, share * y + (1 - share) * row / 4
 
 
-def head_map(ch_names: Sequence[str]) -> dict[str, Any] | None:
+def flattened(point: Sequence[float]) -> tuple[float, float]:
+    """The same for a place on the template head, by its angle from the vertex."""
+    x, y, z = np.subtract(point, positions.CENTRE).tolist()
+    radius = math.atan2(math.hypot(x, y), z) / _EQUATOR / (math.hypot(x, y) or 1)
+    return radius * x, radius * y
+
+
+def head_map(
+    ch_names: Sequence[str], points: Sequence[Sequence[float]] | None = None
+) -> dict[str, Any] | None:
     """What the page needs to draw a voltage map, or None if too few electrodes have a place.
 
+    Names place the electrodes, unless they are a cap's own and `points` are given, in MNI mm.
     The map is a thin-plate spline. `solve` turns the voltages of `channels` into its weights: one
     for r² log r about each of the `places`, and then those of 1, x and y.
     """
-    channels = [row for row, name in enumerate(ch_names) if position(name)]
+    flat = [position(name) for name in ch_names]
+    if points and not all(flat):
+        flat = [flattened(point) for point in points]
+    channels = [row for row, place in enumerate(flat) if place]
     if len(channels) < 6:
         return None
-    places = np.array([position(ch_names[row]) for row in channels])
+    places = np.array([flat[row] for row in channels])
     distance = np.linalg.norm(places[:, None] - places, axis=2)
     plane = np.column_stack([np.ones(len(places)), places])
     system = np.block(

@@ -130,7 +130,7 @@ def with_maps(foci: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:
     """Give each focus the voltage map at its peak, from whichever electrodes its average has."""
 
     def peak_map(average: dict[str, Any]) -> dict[str, Any] | None:
-        if not (head := head_map([*average["channels"]])):
+        if not (head := head_map([*average["channels"]], average.get("positions"))):
             return None
         values = np.array([*average["channels"].values()])[head["channels"], average["peak"]]
         weights = (head["solve"] @ values).tolist()

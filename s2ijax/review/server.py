@@ -152,6 +152,7 @@ def _review() -> Response:
     news: dict[str, Any] = {
         "actions": desk.log.actions(int(_number("actions", 0, np.inf))),
         "searching": desk.searching,
+        "notice": desk.notice,
         "problem": desk.problem,
         "revision": desk.revision(),
     }

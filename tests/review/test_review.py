@@ -90,7 +90,7 @@ def test_a_whole_focus_is_decided_but_for_the_events_that_were_judged_singly(vis
 
 def test_rejecting_everything_changes_the_headline(visit):
     page = visit()
-    assert not page.is_visible("#finding")
+    assert not page.is_visible("#finding") and page.evaluate("scrollY") == 0
     for button in page.get_by_text("Reject all").all():
         button.click()
     assert page.inner_text("#finding") == "No discharge was accepted, and 5 rejected."
@@ -164,10 +164,9 @@ def test_a_crowded_report_fills_two_sheets_with_sources_and_what_was_dismissed(v
     source = SourceFit((-52, -12, -18), "middle temporal", 18.0, *[(0, 0, 0)] * 3, 0.9)
     wave = np.outer([1, 3], spiking.wave(np.arange(-100, 101) / 200))
     inside = Intracranial(("L1", "L2"), wave, wave - 1, wave + 1)
-    run = Scan.run
+    run = Scan.run_all
 
-    def crowded(*arguments):
-        findings = run(*arguments)
+    def crowded(findings):
         foci = [
             dataclasses.replace(
                 findings.verdict.foci[0], number=n, source=source, intracranial=inside
@@ -184,7 +183,9 @@ def test_a_crowded_report_fills_two_sheets_with_sources_and_what_was_dismissed(v
             dismissed=(group,) * 3,
         )
 
-    monkeypatch.setattr(Scan, "run", crowded)
+    monkeypatch.setattr(
+        Scan, "run_all", lambda *given, **asked: [*map(crowded, run(*given, **asked))]
+    )
     page = visit()
     captions = page.locator(".focus").first.locator("figcaption").all_inner_texts()
     assert captions[0].startswith("Intracranial estimate at L2") and captions[1].startswith("Scalp")

@@ -8,6 +8,8 @@ from hypothesis import strategies as st
 from scipy.interpolate import RBFInterpolator
 
 from s2ijax.config.data import SCALP_CHANNELS
+from s2ijax.preprocessing.channel_names import electrode
+from s2ijax.preprocessing.positions import template
 from s2ijax.review.montages import head_map, montages, position
 from s2ijax.review.traces import CELL_SECONDS, held_cells
 
@@ -60,6 +62,12 @@ def test_positions_agree_with_mne():
         radius = np.arctan2(np.hypot(x, y), z) / np.radians(92)  # Its T7 is 92° from Cz.
         expected = radius * np.array([x, y]) / (np.hypot(x, y) or 1)
         assert position(name) == pytest.approx(expected, abs=0.07), name
+
+
+def test_a_caps_own_names_are_placed_by_their_positions():
+    points = [template()[electrode(name)] for name in SCALP_CHANNELS[:19]]
+    head = head_map([*(f"B{number}" for number in range(18)), "C3"], points)
+    np.testing.assert_allclose(head["places"], [*map(position, SCALP_CHANNELS[:19])], atol=0.13)
 
 
 def test_the_map_is_scipys_thin_plate_spline():

@@ -2,7 +2,9 @@
 
 import contextlib
 import datetime
+import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -11,6 +13,7 @@ import urllib.parse
 from pathlib import Path
 
 import clinic
+import edfio
 import mne
 import numpy as np
 import pyedflib
@@ -20,11 +23,16 @@ from browsing import download, export, press, settled
 from werkzeug.serving import make_server
 
 from s2ijax.config.data import SCALP_CHANNELS
+from s2ijax.detector.model import load_model
 from s2ijax.errors import InputError
+from s2ijax.experiments import review_model
 from s2ijax.experiments.detect import detect_files
-from s2ijax.files import read_json, read_tsv
+from s2ijax.experiments.review import ask_model
+from s2ijax.files import plain, read_json, read_tsv
+from s2ijax.matching import match
 from s2ijax.review.server import application
 from s2ijax.review.shelf import Shelf
+from s2ijax.simulation.planting.example import write_example
 
 ROOT = Path(__file__).parents[2]
 STORED = ROOT / "tests/stored/format-1/finders"
@@ -238,3 +246,41 @@ def test_an_earlier_releases_scan_opens_and_takes_its_recordings_new_place(tab, 
     (tmp_path / "moved").rename(tmp_path / "gone")
     press(page, "PageUp")
     assert "was moved" in page.inner_text("#problem")
+
+
+def test_the_model_finds_more_like_a_wave_and_recomputes_the_accepted(tab, serve, tmp_path):
+    write_example(recording := tmp_path / "a.edf")
+    edf = edfio.read_edf(recording)
+    edf.slice_between_seconds(0, 150)
+    edf.write(recording)
+    assert detect_files(None, [recording], tmp_path / "out", None, {}) == 0
+    detected = [float(row["onset"]) for row in read_tsv(tmp_path / "out/a_events.tsv")]
+    # The scan is made to have missed them all.
+    stored = tmp_path / "out/a_review.html"
+    before, data, after = re.split(r'(?<="application/json">)(.*)(?=</script>)', stored.read_text())
+    data = json.loads(data)
+    data["candidates"]["probability"] = [0.0] * len(data["candidates"]["onset"])
+    stored.write_text(before + json.dumps(data) + after)
+
+    def ask(scan, question, argument):
+        """Only one of the questions pays for a process of its own."""
+        if question == "like":
+            return plain(review_model.like(load_model(), str(recording), argument))
+        return ask_model(scan, question, argument)
+
+    page = tab(page_of(serve(tmp_path / "out", ask), scan="a"))
+    assert page.inner_text("#count").startswith("0 detections")
+    press(page, "g", *f"+0:{detected[1] // 60:02.0f}:{detected[1] % 60:05.2f}", "Enter", "l")
+    card = page.locator(".focus", has_text="New:")
+    card.get_by_text("Accept all").click(timeout=90_000)
+    card.locator(".source").nth(1).wait_for(timeout=90_000)
+    (focus,) = read_json(tmp_path / "out/reviews/ann/a_reviewed.json")["foci"]
+    assert (
+        len(detected) > 3
+        and np.mean(match(np.array(detected), np.array(focus["onsets"]), 0.05) >= 0) > 0.7
+    )
+    assert focus["side"] == "left" and focus["position"][0] < 0 and "probability" not in focus
+    press(page, "l")
+    page.get_by_text("It found nothing new.").wait_for(timeout=90_000)
+    assert card.count() == 1
+    assert "New:" not in tab(page.url.replace("=Ann", "=Bo")).inner_text("#foci")

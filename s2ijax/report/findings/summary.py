@@ -109,7 +109,11 @@ def focus_summary(focus: Focus) -> dict[str, Any]:
             "moment": list(source.moment),
             "goodness": source.goodness,
         },
-        "average": {**time_line, "channels": traces(focus.ch_names, focus.average)},
+        "average": {
+            **time_line,
+            "channels": traces(focus.ch_names, focus.average),
+            "positions": None if focus.positions is None else focus.positions.round(1).tolist(),
+        },
         "intracranial": inside
         and {
             **time_line,

@@ -83,6 +83,7 @@ function draw() {
   $("accept").disabled = $("reject").disabled = $("comment").disabled = !chosen || chosen.text !== undefined;
   if (document.activeElement !== $("comment")) $("comment").value = chosen?.comment ?? "";
   $("undo").disabled = !undoable.length;
+  if (live) Object.assign($("like"), { disabled: known.searching, textContent: known.searching ? "Searching…" : "Find more like this" });
   drawOverview($("overview"), lanes);
   box($("overview").getContext("2d"), "rgba(200, 0, 90, 0.4)", x(view.start), 0, Math.max(x(Math.min(view.seconds, data.duration)) - x(0), 2), lanes.at(-1).bottom);
   drawList();
@@ -99,7 +100,6 @@ function inTurn(work) {
 }
 const act = (action) => inTurn(async () => {
   complain(null);
-  $("status").textContent = "";
   try { await action(); } finally {
     await turnSheet();
     draw();
@@ -192,15 +192,12 @@ async function findMore() {
   known.searching = true;
 }
 
-// Learns of other tabs' decisions and of the viewer's own work, and lists what a search has found.
+// Learns of other tabs' decisions and of the viewer's own work.
 const poll = () => inTurn(async () => {
-  const count = foci.length, problem = known.problem;
+  const { searching, problem } = known;
   if (await exchange()) {
     if (known.problem !== problem) complain({ message: known.problem });
-    if (foci.length > count) {
-      const found = focusGroups().find(({ focus }) => focus.number === foci.length).detected.length;
-      $("status").textContent = `The search found ${counted(found, "new event")}. They are listed as focus ${foci.length}.`;
-    }
+    if (searching && !known.searching) tell(known.notice);
     relist();
     draw();
   }
@@ -231,7 +228,7 @@ function play() {
 }
 
 const KEYS = {
-  a: () => decide("accepted"), r: () => decide("rejected"), n: addAtCursor, u: undo,
+  a: () => decide("accepted"), r: () => decide("rejected"), n: addAtCursor, u: undo, l: findMore,
   e: () => exportAs("tsv"),
   j: next, arrowdown: next, k: previous, arrowup: previous,
   arrowleft: turn(() => -1), arrowright: turn(() => 1), pageup: turn(() => -view.seconds), pagedown: nextPage, p: play,
@@ -321,7 +318,7 @@ onChange("time", (text) => {
 onChange("table", async () => {
   const [file] = $("table").files;
   $("table").value = "";
-  if (file) $("status").textContent = await loadTable(file);
+  if (file) tell(await loadTable(file));
   relist();
 });
 Object.assign($("threshold"), { min: floor, oninput: ({ target: { value } }) => act(() => setThreshold(Number(value))) });

@@ -93,5 +93,5 @@ function drawFindings() {
   $("verdict").classList.toggle("outranked", reviewed);
   $("foci").replaceChildren(...focusGroups().map(focusCard));
   paintPictures($("foci"));
-  if (before < innerHeight / 4) scrollBy(0, $("reader").getBoundingClientRect().top - before);
+  if (scrollY > 0 && before < innerHeight / 4) scrollBy(0, $("reader").getBoundingClientRect().top - before);
 }

@@ -126,7 +126,7 @@ function drawAnnotations(pen, x, bottom) {
     while (ends[level] > from) level++;
     ends[level] = from + wide;
     const top = FLAG_HEIGHT + 14 * Math.min(level, 5);
-    if (onset >= view.start) box(pen, NOTE_COLOUR, left, FLAG_HEIGHT, 1, bottom - FLAG_HEIGHT);
+    if (onset >= view.start) box(pen, `${NOTE_COLOUR}55`, left, FLAG_HEIGHT, 1, bottom - FLAG_HEIGHT);
     box(pen, NOTE_COLOUR, left, top, x(Math.min(onset + length, stop)) - left, 1.5);
     box(pen, "rgba(226, 244, 243, 0.92)", from + 1, top + 1, wide, 13);
     write(pen, label, from + 4, top + 8, "#075e5a");

@@ -92,7 +92,7 @@ function drawMap(canvas, { places, weights, limit }) {
   pen.lineTo(0.13 * radius, -0.99 * radius);
   pen.stroke();
   const dot = places.length > radius ? 1 : 2;
-  for (const [x, y] of places) box(pen, "#22272d", x * radius / reach - dot / 2, -y * radius / reach - dot / 2, dot, dot);
+  for (const [x, y] of places.filter((place) => Math.hypot(...place) <= reach)) box(pen, "#22272d", x * radius / reach - dot / 2, -y * radius / reach - dot / 2, dot, dot);
   write(pen, "L", -0.9 * radius, -0.85 * radius, SOFT, "center");
   write(pen, "R", 0.9 * radius, -0.85 * radius, SOFT, "center");
 }

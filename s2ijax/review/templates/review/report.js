@@ -74,10 +74,10 @@ function fillReport() {
 async function printReport() {
   const waiting = () => !known.problem && focusGroups().some(({ awaited }) => awaited);
   while (await exchange(), waiting()) {
-    $("status").textContent = "The report waits for the averages of the accepted events…";
+    tell("The report waits for the averages of the accepted events…");
     await new Promise((resume) => setTimeout(resume, 500));
   }
-  $("status").textContent = "";
+  tell("");
   await loadExamples();
   print();
 }

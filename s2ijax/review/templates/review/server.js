@@ -51,3 +51,11 @@ async function prefer(changes) {
 function complain(error) {
   $("problem").textContent = error?.message ?? "";
 }
+
+// News stays for some seconds, whatever the reader does meanwhile.
+let telling = 0;
+function tell(text) {
+  $("status").textContent = text;
+  clearTimeout(telling);
+  if (text) telling = setTimeout(tell, 8000, "");
+}

@@ -123,6 +123,7 @@ def test_the_result_on_disk_and_each_export_say_what_the_page_does(tab, serve, t
     scanned(tmp_path, marks=[(0, "Wake"), (20, "N2")], start=start)
     page = tab(page_of(serve(tmp_path / "out")))
     press(page, "a", "r", "a", "c", *'=a"b', "Enter", "ArrowRight", "n")
+    page.wait_for_function("() => known.reviewed.flatMap((focus) => focus.onsets).length === 3")
     page.get_by_text("There is no model here.").first.wait_for()
     result = read_json(tmp_path / f"out/reviews/ann/{NAME}_reviewed.json")
     finding = page.inner_text("#finding")

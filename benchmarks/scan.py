@@ -2,9 +2,9 @@
 
     python benchmarks/scan.py [MODEL] [HOURS...]
 
-Scans a simulated subject's EEG, repeated to each length (10 minutes, 8 and 24 hours unless given)
-as a 256 Hz EDF file in a temporary folder. A day takes 0.9 GB there, and its outputs 0.3 GB. With
-no MODEL it uses the shipped one. MNE holds a file in memory, so it is timed only up to 8 hours.
+Scans simulated EEG with a deep focus, of each length (8 and 72 hours unless given), as a 256 Hz EDF
+file in a temporary folder. The first length is scanned again on 64 electrodes. A day on 19 takes
+0.9 GB there, and its outputs 0.3 GB. MNE holds a file in memory, so it is timed only up to 8 hours.
 """
 
 import os
@@ -14,14 +14,21 @@ import tempfile
 import time
 from pathlib import Path
 
-import edfio
+import numpy as np
 
-from s2ijax.config.data import SCALP_CHANNELS
-from s2ijax.config.simulator import Simulator
-from s2ijax.simulation.cohort import simulate_subject
+from s2ijax.config.finder import ELECTRODES
+from s2ijax.io.edf_writer import EdfWriter, Header
+from s2ijax.preprocessing import positions
+from s2ijax.simulation import head
+from s2ijax.simulation.planting import waves
 
-SFREQ, LOOP_SECONDS = 256, 181
-"""The loop is no multiple of the stretches that the model adapts to, so they differ."""
+SFREQ, STRETCH = 256, 60 * 256
+FURTHER = [
+    *(f"{row}{n}" for row in ("FC", "CP") for n in (1, 2, 3, 4, 5, 6, "z")),
+    *(f"{row}{n}" for row in "FCP" for n in (1, 2, 5, 6)),
+    *(f"{row}{n}" for row in ("AF", "PO") for n in (3, 4, 7, 8, "z")),
+    *("FT7", "FT8", "TP7", "TP8", "T9", "T10", "Fpz", "Oz", "Iz"),
+]
 DETECT = "from s2ijax.cli import main; main()"
 PREPARE = """
 import sys, mne
@@ -30,20 +37,28 @@ mne.io.read_raw_edf(sys.argv[1], preload=True).resample(128).filter(1, 45)
 """
 
 
-def write_recording(path: Path, hours: float) -> float:
-    """Write the file and return its length in seconds."""
-    _, runs = simulate_subject(Simulator(trial_scale=2), 0)
-    raw = runs[0][1].pick(list(SCALP_CHANNELS)).resample(SFREQ, verbose="error")
-    signals = [
-        edfio.EdfSignal(row[: LOOP_SECONDS * SFREQ], SFREQ, label=name, physical_dimension="uV")
-        for row, name in zip(raw.get_data(units="uV"), raw.ch_names, strict=True)
-    ]
-    loop, header = edfio.Edf(signals).to_bytes(), 256 * (len(signals) + 1)
-    repeats = max(1, round(3600 * hours / LOOP_SECONDS))
+def write_recording(path: Path, hours: float, further: list[str]) -> None:
+    """Mixtures of 40 minutes of noise, so that no minute repeats, with four discharges in each."""
+    template, rng = head.template_head(), np.random.default_rng(0)
+    places = [*template.electrodes, *(positions.template()[name.lower()] for name in further)]
+    gain = template.lead_field(np.array(places))
+    mixing = np.linalg.cholesky(np.einsum("scx,sdx->cd", gain, gain) + np.eye(len(places)))
+    hertz = 2 * waves.frequencies(STRETCH)
+    noise = [mixing @ waves.noise(rng, len(places), 1 / (3 + hertz)) for _ in range(40)]
+    noise = [(9 * each / each.std()).astype(np.float32) for each in noise]
+    field = gain[np.linalg.norm(template.sources - head.HIPPOCAMPUS[1], axis=1).argmin()]
+    spike = waves.bump(np.arange(-40, 40) / SFREQ, 0.02)
     with path.open("wb") as file:
-        file.write(loop[:236] + f"{LOOP_SECONDS * repeats:<8}".encode() + loop[244:header])
-        file.writelines([loop[header:]] * repeats)
-    return LOOP_SECONDS * repeats
+        count = round(60 * hours)
+        header = Header([*ELECTRODES, *further], SFREQ, count * STRETCH, 4096, "", None, ())
+        writer = EdfWriter(file, header)
+        for number in range(count):
+            one, other = (np.roll(noise[i], rng.integers(STRETCH), 1) for i in rng.choice(40, 2))
+            values = (one + other) / np.float32(2**0.5)
+            for start in rng.integers(STRETCH, size=4):
+                waves.add(values, start, 300 * field @ head.MESIAL_FACING, spike)
+            writer.write(number * STRETCH, values)
+        writer.finish()
 
 
 def timed(*arguments: object) -> tuple[float, float, float]:
@@ -57,22 +72,25 @@ def timed(*arguments: object) -> tuple[float, float, float]:
     return time.perf_counter() - start, usage.ru_utime + usage.ru_stime, peak
 
 
-def measure(model: list[str], hours: float) -> None:
+def measure(model: list[str], hours: float, further: list[str]) -> float:
     with tempfile.TemporaryDirectory() as folder:
-        seconds = write_recording(recording := Path(folder, "scalp.edf"), hours)
+        write_recording(recording := Path(folder, "scalp.edf"), hours, further)
         wall, cpu, peak = timed("-c", DETECT, "detect", *model, recording, f"--out={folder}/out")
-        line = f"{seconds / 3600:.2f} h: {wall:.1f} s, {seconds / wall:.0f}x real time, "
+        line = f"{hours:g} h on {19 + len(further)} electrodes: {wall:.1f} s, "
         line += f"{cpu:.1f} s of CPU, {peak:.0f} MB"
-        if hours <= 8:
+        if hours <= 8 and not further:
             prepared = timed("-c", PREPARE, recording)[0]
             line += f"; {wall / prepared:.2f} times MNE's {prepared:.1f} s"
-    print(line)
+    print(line, flush=True)
+    return wall
 
 
 def main() -> None:
     model = [word for word in sys.argv[1:2] if Path(word).is_dir()]
-    for hours in sys.argv[1 + len(model) :] or [1 / 6, 8, 24]:
-        measure(model, float(hours))
+    first, *others = map(float, sys.argv[1 + len(model) :] or [8, 72])
+    usual = measure(model, first, [])
+    for hours, further in (*((hours, []) for hours in others), (first, FURTHER)):
+        print(f"    {measure(model, hours, further) / usual:.1f} times as long as the first")
 
 
 if __name__ == "__main__":

@@ -2,7 +2,7 @@
 
 import dataclasses
 import logging
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from operator import attrgetter
 from typing import Any, Self
 
@@ -11,7 +11,7 @@ import numpy as np
 from s2ijax.config.data import RECORDING_KEYS
 from s2ijax.datasets.cohort import Signal
 from s2ijax.detector.finder import Finder
-from s2ijax.detector.findings import Findings, Focus
+from s2ijax.detector.findings import Findings, Focus, Position
 from s2ijax.detector.model import Detector, load_model
 from s2ijax.detector.search import Recording, Request
 from s2ijax.detector.verdict import LEAST_MINUTES
@@ -61,7 +61,12 @@ def opened(detector: Detector, recording: Readable) -> Recording:
     return Recording(recording, stream, signal, _long_enough(mapped, window))
 
 
-def focus_at(detector: Detector, recording: Readable, onsets: Sequence[float]) -> Focus:
+def focus_at(
+    detector: Detector,
+    recording: Readable,
+    onsets: Sequence[float],
+    contacts: Mapping[str, Position] | None = None,
+) -> Focus:
     """Describe the discharges at some times, in seconds, as one focus. Its probability is 1.
 
     Only the minutes around them are read. A model without templates borrows the shipped finder.
@@ -70,7 +75,7 @@ def focus_at(detector: Detector, recording: Readable, onsets: Sequence[float]) -
         reading = {key: attrgetter(key)(detector.settings) for key in RECORDING_KEYS}
         detector = load_model().configured(reading)
     assert detector.finder
-    request = Request(detector.calibration, detector.method, like=onsets)
+    request = Request(detector.calibration, detector.method, like=onsets, contacts=contacts)
     return detector.finder.focus_at(opened(detector, recording), request)
 
 

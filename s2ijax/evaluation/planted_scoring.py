@@ -1,5 +1,6 @@
 """Calibrating a pretrained finder, and scoring it, on people that it never trained on."""
 
+import dataclasses
 from collections.abc import Sequence
 from typing import Any
 
@@ -24,6 +25,8 @@ _RATES = (1, 2, 5, 10, 20, 60)
 _VARIED_POSITIVE = 0.05
 """A few dozen real recordings cannot show 2%. So of the simulated ones without discharges, which
 have far more artefacts, at most this share may be positive."""
+_FROM_FOCI, _NEARLY = 0.25, -0.5
+"""The share of the allowed false events that foci alone may bring to these log-odds."""
 _CONFIDENCE = 0.9
 """The threshold keeps to its rate in this share of the resamplings of the held-out recordings."""
 
@@ -55,32 +58,42 @@ def calibration_of(
     rng, rate = generator(settings.seed, "threshold"), settings.pretrain.false_per_hour / 60
     draws = rng.integers(len(recorded), size=(200, len(recorded)))
 
-    def scanned(weights: dict[str, Any]) -> tuple[list[Weighed], np.ndarray]:
-        events = [weighed(case.repeats, weights, settings.detect.separation) for case in known]
-        return events, np.array([each.odds.max(initial=-20) for each in events])
+    def scanned(weights: dict[str, Any], cases: Sequence[Case] = known) -> list[Weighed]:
+        return [weighed(case.repeats, weights, settings.detect.separation) for case in cases]
 
     def safe_bar(real: Sequence[ScanOutcome]) -> float:
         bars = [ScanOutcome.joined(real[index] for index in draw).bar(rate) for draw in draws]
         return max(float(np.quantile(bars, _CONFIDENCE, method="higher")), FLOOR)
 
     # Real EEG holds more kinds of wave than any simulation, so it decides where even odds lie:
-    # for a focus just above its spike-free people, and for a lone wave at the allowed rate.
-    weights = dict(finder.weights["evidence"])
-    odds = scanned(weights)[1]
-    shift = max(
-        np.quantile(odds[count:], 1 - HEALTHY_POSITIVE, method="higher"),
-        np.quantile(odds[~ill], 1 - _VARIED_POSITIVE, method="lower"),
-    )
-    weights["focus"] = np.append(weights["focus"][:-1], weights["focus"][-1] - max(shift + 0.01, 0))
+    # for the verdict just above its spike-free people, and for a lone wave at the allowed rate.
+    fitted = finder.weights["evidence"]
+    odds = np.array([each.odds.max(initial=-20) for each in scanned(fitted)])
+    real_bar = np.quantile(odds[count:], 1 - HEALTHY_POSITIVE, method="higher")
+    varied_bar = np.quantile(odds[~ill], 1 - _VARIED_POSITIVE, method="lower")
+    verdict_bar = max(float(max(real_bar, varied_bar)) + 0.01, 0)
+    odds -= verdict_bar
     alone = [(each.waves.score[each.live], each.minutes) for each, _ in recorded]
     lone = safe_bar([ScanOutcome(s, np.zeros(len(s), bool), 0, minutes) for s, minutes in alone])
-    finder = finder.having(evidence=weights | {"lone": np.array(-lone)})
 
-    events, odds = scanned(finder.weights["evidence"])
+    # One false focus makes dozens of false events, so its events need more than its verdict does.
+    doubtful = [case for case, high in zip(known, ~ill & (odds > -1), strict=True) if high]
+    allowed = (
+        _FROM_FOCI * rate * sum(case.repeats.minutes for case in known if not case.truth.discharges)
+    )
+    for caution in np.arange(0, 3, 0.25):
+        focus = np.append(fitted["focus"][:-1], fitted["focus"][-1] - verdict_bar - caution)
+        in_foci = scanned(fitted | {"focus": focus, "lone": -np.inf}, doubtful)
+        if sum(np.sum(each.score > _NEARLY) for each in in_foci) <= allowed:
+            break
+    finder = finder.having(evidence=fitted | {"focus": focus, "lone": np.array(-lone)})
+
+    events = scanned(finder.weights["evidence"])
     outcomes = [_outcome(*pair) for pair in zip(known, events, strict=True)]
     varied, real = outcomes[:count], outcomes[count:]
     healthy, bar = ScanOutcome.joined(o for o in varied if not o.discharges), safe_bar(real)
     calibration = fitted_calibration(ScanOutcome.joined(varied), bar, rate, "backgrounds")
+    calibration = dataclasses.replace(calibration, verdict_shift=-float(caution))
 
     best = np.concatenate(
         [

@@ -67,6 +67,7 @@ def ask_model(scan: StoredScan, question: str, argument: Any) -> Any:
         "model": scan.about["model"]["fingerprint"],
         "recording": str(recording),
         "changes": scan.changes,
+        "contacts": scan.contacts,
         "question": question,
         "argument": argument,
     }

@@ -26,15 +26,19 @@ def model_of(fingerprint: str) -> Detector:
     return load_model()
 
 
-def foci(detector: Detector, recording: str, groups: Sequence[Sequence[float]]) -> list[Any]:
+def foci(
+    detector: Detector, recording: str, groups: Sequence[Sequence[float]], contacts: Any
+) -> list[Any]:
     """A summary of each group of onsets. A reader chose them, so it has no probability."""
-    summaries = (focus_summary(focus_at(detector, recording, onsets)) for onsets in groups)
+    summaries = (
+        focus_summary(focus_at(detector, recording, onsets, contacts)) for onsets in groups
+    )
     return [{key: s[key] for key in s if key not in ("probability", "seeded")} for s in summaries]
 
 
-def like(detector: Detector, recording: str, onset: float) -> dict[str, Any]:
+def like(detector: Detector, recording: str, onset: float, contacts: Any) -> dict[str, Any]:
     """The focus that grows from the wave at a time, and its candidates."""
-    findings = scan(detector, recording, like=[onset])
+    findings = scan(detector, recording, like=[onset], contacts=contacts)
     if not (focus := next((focus for focus in findings.verdict.foci if focus.seeded), None)):
         raise InputError("The search found no other wave like that one.")
     candidates = findings.candidates
@@ -48,7 +52,9 @@ def main() -> None:
     try:
         detector = model_of(asked["model"]).configured(asked["changes"])
         answer: Any = {"foci": foci, "like": like}[asked["question"]]
-        reply = {"answer": answer(detector, asked["recording"], asked["argument"])}
+        reply = {
+            "answer": answer(detector, asked["recording"], asked["argument"], asked["contacts"])
+        }
     except InputError as error:
         reply = {"error": str(error)}
     print(json.dumps(plain(reply)))

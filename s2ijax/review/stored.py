@@ -31,6 +31,8 @@ class StoredScan:
     """What tells the recording's content from any other."""
     changes: dict[str, Any]
     """The settings that described the recording to the scan."""
+    contacts: dict[str, list[float]] | None
+    """The places that it estimated, if they were not the model's own."""
 
     @classmethod
     def open(cls, stem: Path) -> Self:
@@ -48,7 +50,7 @@ class StoredScan:
             ) from error
         if data.get("format", FORMAT) > FORMAT:
             raise InputError(f"{readable(stem)} was scanned by a later release. Upgrade s2ijax.")
-        return cls(stem, about, data, digest, changes)
+        return cls(stem, about, data, digest, changes, made_from.get("contacts"))
 
     def file(self, ending: str) -> Path:
         return _file(self.stem, ending)

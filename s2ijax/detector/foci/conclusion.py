@@ -4,6 +4,7 @@ import dataclasses
 from collections.abc import Callable, Sequence
 
 import numpy as np
+from jaxtyping import Float, Int
 from scipy.special import expit
 
 from s2ijax.config.finder import ELECTRODES, ORIGINS, SFREQ
@@ -22,6 +23,7 @@ Describe = Callable[[np.ndarray, np.ndarray], Focus]
 
 _NO_GROUP = -6.0
 """The verdict's log-odds in a recording with no candidate worth a template."""
+_FLANK = 16
 _POSSIBLE = 0.03
 """A less likely candidate adds nothing to an average or to the estimate."""
 
@@ -37,100 +39,90 @@ def conclusions(
 ) -> list[Findings]:
     """Describe the groups that are convincing or hold an event, and divide all by recording."""
     chance = calibration.probability(events.score)
-    belief, seeded = expit(events.odds - calibration.verdict_shift), bool(len(repeats.seeds))
-    number, foci = np.zeros(len(chance), int), list[Focus]()
-    for index in np.argsort(-events.odds, kind="stable").tolist():
-        own, asked = events.group == index, seeded and index == 0
-        if (
-            asked
-            or np.any(chance[own] >= calibration.threshold)
-            or (own.any() and belief[index] > 0.5)
-        ):
-            used = own & (chance >= min(_POSSIBLE, chance[own].max(initial=0)))
-            sample, weight = np.rint(events.sample[used]).astype(int), chance[used] + 1e-6
-            focus = (
-                describe(sample, weight)
-                if used.any()
-                else describe(repeats.seeds, np.ones(len(repeats.seeds)))
-            )
-            number[own] = len(foci) + 1
-            probability = round(float(belief[index]), 6)
-            foci.append(
-                dataclasses.replace(
-                    focus, number=len(foci) + 1, probability=probability, seeded=asked
-                )
-            )
-
-    # An event lies where its focus does. Any other is as the network read it.
-    origin = np.vstack([timeline.waves.origin, np.zeros(len(ORIGINS))])[events.wave]
-    depth, side = np.array([*ORIGINS, ("n/a", "n/a")])[
-        np.where(events.wave < 0, -1, origin.argmax(axis=1))
-    ].T
-    heights = np.vstack([timeline.waves.heights, np.zeros(len(ELECTRODES))])[events.wave]
-    for focus in foci:
-        side[number == focus.number], depth[number == focus.number] = focus.side, focus.depth
-    whole = timeline.scalps[0].whole
-    for row in np.flatnonzero(events.wave < 0).tolist():
-        first = max(int(events.sample[row]) - 16, 0)
-        at = np.array([int(events.sample[row]) - first])
-        heights[row] = peaks.peak_maps(whole.read(first, first + 33), at, SFREQ)[0]
-    electrode, amplitude = peaks.largest(heights, ELECTRODES)
-    best = float(belief.max(initial=expit(_NO_GROUP - calibration.verdict_shift)))
-
-    def findings(index: int, recording: Recording) -> Findings:
+    belief = expit(events.odds - calibration.verdict_shift)
+    foci, number = _foci(events, chance, belief, repeats.seeds, calibration.threshold, describe)
+    side, electrode, amplitude, depth = _places(timeline, events, foci, number)
+    columns = (events.score, chance, side, electrode, amplitude, depth, number)
+    best = round(float(belief.max(initial=expit(_NO_GROUP))), 6)
+    results = []
+    for index, recording in enumerate(recordings):
         start, stop = timeline.offsets[index : index + 2]
         rows = slice(*np.searchsorted(events.sample, (start, stop)))
-        onset, here, focus_of = (
-            ((events.sample[rows] - start) / SFREQ).round(6),
-            chance[rows],
-            number[rows],
-        )
-        columns = (events.score, chance, side, electrode, amplitude, depth, number)
-        candidates = Candidates(onset, *(column[rows] for column in columns))
+        onset = ((events.sample[rows] - start) / SFREQ).round(6)
+        found = Candidates(onset, *(column[rows] for column in columns))
         scanned, set_aside = minutes(recording.signal), timeline.set_aside[index]
         clean = scanned - sum(each.duration for each in set_aside if not each.channel) / 60
-        own, trains = [], []
-        for focus in foci:
-            its = focus_of == focus.number
-            count = int(np.sum(here[its] >= calibration.threshold))
-            shown = (
-                min(focus.probability, float(here[its].max(initial=0)))
-                if recordings[1:]
-                else focus.probability
-            )
-            rate = 60 * count / clean if count else 0.0
-            own.append(dataclasses.replace(focus, probability=shown, count=count, per_hour=rate))
-            its &= here >= _POSSIBLE
-            # A lone wave in a group that is probably no focus says little of any contact.
-            gain = here * events.size[rows] * min(2 * focus.probability, 1)
-            trains.append(Train(focus, onset[its], gain[its]))
+        own = tuple(_within(f, found, calibration.threshold, clean, len(recordings)) for f in foci)
         first = max(own, key=lambda focus: focus.probability, default=None)
-        probability = first.probability if first and recordings[1:] else round(best, 6)
-        likeliest = str(side[rows][here.argmax()]) if len(here) else "n/a"
-        verdict = Verdict(
-            probability,
-            sides(own, first.side if first else likeliest),
-            status(clean, scanned),
-            tuple(own),
-        )
+        likeliest = str(found.side[found.score.argmax()]) if len(found) else "n/a"
+        probability = first.probability if first and len(recordings) > 1 else best
+        where = sides(own, first.side if first else likeliest)
         dismissed = tuple(
             Dismissed(each.cause, each.reason, each.electrode, (at - start) / SFREQ)
             for each in repeats.dismissed
             if len(at := each.sample[(start <= each.sample) & (each.sample < stop)])
         )
+        trains = [_train(focus, found, events.size[rows]) for focus in foci]
         expected = Expected(recording.mapped.sfreq, recording.mapped.spans, len(contacts), trains)
+        verdict = Verdict(probability, where, status(clean, scanned), own)
+        scan = (found, verdict, set_aside, scanned, recording.stream, timeline.scalps[index])
         estimate = Estimate(contacts, expected, expected.largest)
-        scalp = timeline.scalps[index]
-        return Findings(
-            candidates,
-            verdict,
-            set_aside,
-            scanned,
-            recording.stream,
-            scalp,
-            None,
-            dismissed,
-            estimate,
-        )
+        results.append(Findings(*scan, dismissed=dismissed, estimate=estimate))
+    return results
 
-    return [findings(*each) for each in enumerate(recordings)]
+
+def _foci(
+    events: Weighed,
+    chance: Float[np.ndarray, " events"],
+    belief: Float[np.ndarray, " groups"],
+    seeds: Int[np.ndarray, " seeds"],
+    threshold: float,
+    describe: Describe,
+) -> tuple[list[Focus], Int[np.ndarray, " events"]]:
+    """The foci, the likeliest first, and the number of each event's."""
+    number, foci = np.zeros(len(chance), int), list[Focus]()
+    for index in np.argsort(-events.odds, kind="stable").tolist():
+        own, seeded = events.group == index, bool(len(seeds)) and index == 0
+        if used := np.flatnonzero(own & (chance >= _POSSIBLE)).tolist():
+            sample, weight = np.rint(events.sample[used]).astype(int), chance[used]
+        else:
+            sample, weight = seeds, np.ones(len(seeds))
+        if seeded or (used and (weight.max() >= threshold or belief[index] > 0.5)):
+            number[own] = len(foci) + 1
+            focus, probability = describe(sample, weight), round(float(belief[index]), 6)
+            focus = dataclasses.replace(focus, number=len(foci) + 1, seeded=seeded)
+            foci.append(dataclasses.replace(focus, probability=probability))
+    return foci, number
+
+
+def _places(
+    timeline: Timeline, events: Weighed, foci: Sequence[Focus], number: np.ndarray
+) -> tuple[np.ndarray, ...]:
+    """Each event's side, electrode, amplitude and depth. It lies where its focus does, if any."""
+    origin = np.append(timeline.waves.origin.argmax(axis=1), -1)[events.wave]
+    depth, side = np.array([*ORIGINS, ("n/a", "n/a")])[origin].T
+    for focus in foci:
+        side[number == focus.number], depth[number == focus.number] = focus.side, focus.depth
+    heights = np.vstack([timeline.waves.heights, np.zeros(len(ELECTRODES))])[events.wave]
+    for row in np.flatnonzero(events.wave < 0).tolist():
+        at = int(events.sample[row])
+        around = timeline.scalps[0].whole.read(max(at - _FLANK, 0), at + _FLANK + 1)
+        heights[row] = peaks.peak_maps(around, np.array([min(at, _FLANK)]), SFREQ)[0]
+    return side, *peaks.largest(heights, ELECTRODES), depth
+
+
+def _within(focus: Focus, found: Candidates, threshold: float, clean: float, files: int) -> Focus:
+    """A focus in one recording. Among several, it is no likelier there than its best event."""
+    chances = found.probability[found.focus == focus.number]
+    count, most = int(np.sum(chances >= threshold)), chances.max(initial=0) if files > 1 else 1
+    probability, rate = min(focus.probability, float(most)), 60 * count / clean if count else 0.0
+    return dataclasses.replace(focus, probability=probability, count=count, per_hour=rate)
+
+
+def _train(focus: Focus, found: Candidates, size: Float[np.ndarray, " candidates"]) -> Train:
+    own = (found.focus == focus.number) & (found.probability >= _POSSIBLE)
+    # A lone wave in a group that is probably no focus says little of any contact.
+    gain = found.probability * min(2 * focus.probability, 1)
+    # On the scalp, a deep discharge's size also tells how far it spread.
+    gain *= size ** (0.5 if focus.depth == "deep" else 1)
+    return Train(focus, found.onset[own], gain[own])

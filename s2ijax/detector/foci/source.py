@@ -22,7 +22,7 @@ _MOMENTS = np.array([80.0, 250.0, 800.0])
 """The usual sizes of a discharge's dipole, in nA m."""
 _HEAD_ERROR = 0.2
 """The share of a field by which a real head and cap differ from the template's."""
-_SPREAD = 0.5
+_SPREAD = 0.3
 """The share of a deep discharge's field that the outer temporal cortex may add."""
 _CLOSED_FIELD = 3.0
 """The mesial cortex is rolled up, so most of its moment cancels before it reaches the scalp, and a
@@ -62,6 +62,8 @@ def _sources() -> _Sources:
     facing = np.eye(3) / 3 + 2 * usual[:, :, None] * usual[:, None]
     on = {"left": places[:, 0] < 0, "right": places[:, 0] > 0, "both": abs(places[:, 0]) < _MIDLINE}
     allowed = np.array([on[side] & (deep == (depth == "deep")) for depth, side in ORIGINS])
+    # A wide patch of outer cortex fits as a deeper dipole, but the scalp cannot see the insula.
+    allowed &= regions != "insular"
     facing /= np.einsum("sxx->s", facing)[:, None, None]
     axis = np.vstack([head.HIPPOCAMPUS, head.HIPPOCAMPUS * MIRRORED])
     nearest = axis[np.linalg.norm(places[:, None] - axis, axis=-1).argmin(axis=1)]
@@ -90,7 +92,8 @@ class SourcePosterior(NamedTuple):
     def best(self) -> int:
         """The source, of that side and depth, with the least expected distance from the truth."""
         places, deep, *_ = _sources()
-        rows = np.flatnonzero(((places[:, 0] < 0) == self.left) & (deep == self.deep))
+        alike = ((places[:, 0] < 0) == self.left) & (deep == self.deep)
+        rows = np.flatnonzero(alike & _sources().by_origin.any(axis=0))
         likely = np.argsort(-self.probability)[:200]
         distance = np.linalg.norm(places[rows, None] - places[likely], axis=-1)
         return int(rows[np.argmin(distance @ self.probability[likely])])
@@ -151,7 +154,7 @@ def located(
     expected = ((1 - _DOUBT) * origin + _DOUBT / len(origin)) @ sources.by_origin
     size = softmax(fit, axis=0)
     return SourcePosterior(
-        softmax(logsumexp(fit, axis=0) + np.log(expected)),
+        softmax(logsumexp(fit, axis=0) + np.log(expected + 1e-30)),
         np.einsum("ms,msx->sx", size, moment),
         np.einsum("ms,msxy->sxy", size, covariance),
     )

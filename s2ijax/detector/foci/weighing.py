@@ -16,7 +16,7 @@ from s2ijax.detector.foci.evidence import Evidence, Trace
 from s2ijax.detector.foci.groups import groups
 from s2ijax.detector.foci.matches import Matches, highest, matches
 from s2ijax.detector.foci.timeline import Timeline
-from s2ijax.matching import match
+from s2ijax.matching import highest_at, match
 from s2ijax.simulation.head_model import unit
 
 _SURE_Z, _OWN_SHARE = 3.5, 0.5
@@ -162,7 +162,7 @@ def weighed(found: Repeats, weights: Mapping[str, Any], separation: float) -> We
     score = evidence.event_odds(network + weights["lone"], repeated)
     order = np.argsort(sample, kind="stable")
     order = order[highest(sample[order], score[order], reach)]
-    odds = np.where(parent == np.arange(len(odds)), odds, -np.inf)
+    odds = highest_at(parent, odds, len(odds))
     return Weighed(sample[order], wave[order], score[order], owner[order], size[order], odds)
 
 

@@ -20,7 +20,7 @@ def background(seed=0, minutes=4):
 
 
 def over(point):
-    return -fields.normalised(fields.around(np.random.default_rng(0), point, 0.6))
+    return -fields.normalised(fields.around(np.random.default_rng(0), point, 0.85))
 
 
 def deep_field(positions=fields.POSITIONS):

@@ -1,14 +1,17 @@
 """Grouping candidates that look alike."""
 
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Bool, Float, Int
 from scipy.special import expit
 
 from s2ijax.detector.candidates import Waves
+from s2ijax.simulation.head_model import unit
 
 MOST_FOCI = 6
 SAME_FOCUS = 0.7
 """The least cosine between a candidate's appearance and that of its cluster."""
+_SAME_FIELD, _TROUGH = 0.5, -0.85
+"""The cosines of two fields of one focus. The second is of its peak and its trough."""
 
 
 def clusters(waves: Waves, score: np.ndarray) -> Int[np.ndarray, " candidates"]:
@@ -22,6 +25,17 @@ def looks(waves: Waves) -> Float[np.ndarray, "candidates features"]:
     field = field / (np.linalg.norm(field, axis=1, keepdims=True) + 0.05)
     vectors = np.hstack([field, 0.5 * shape, 0.7 * np.sqrt(waves.origin)])
     return vectors / np.linalg.norm(vectors, axis=1, keepdims=True)
+
+
+def foreign(waves: Waves, members: Bool[np.ndarray, " n"]) -> Bool[np.ndarray, " n+1"]:
+    """The plain candidates whose field is not that of `members`, and a last one for no candidate.
+
+    Any large spike matches any template a little, so these must not count as its evidence.
+    """
+    fields = unit(waves.field + 1e-9)
+    centre = unit((members * expit(waves.score)) @ fields + 1e-9)
+    alike = (fields @ centre > _SAME_FIELD) | (fields @ centre < _TROUGH)
+    return np.append((waves.score > 0) & ~alike, False)
 
 
 def group(

@@ -4,16 +4,18 @@ import dataclasses
 import logging
 import types
 
+import heads
 import numpy as np
 import pytest
 import spiking
 from scipy.special import expit, logit
 
+import s2ijax
 from s2ijax.config.settings import Settings
 from s2ijax.datasets.cohort import LabelledRecording
 from s2ijax.detector.learning import calibration_shift
 from s2ijax.detector.learning.calibration_shift import Partition, verdict_shift, without_discharges
-from s2ijax.detector.learning.scanning import scan_signal, without_warnings
+from s2ijax.detector.learning.scanning import without_warnings
 from s2ijax.detector.learning.tuning import lowered
 from s2ijax.detector.model import load_model, save_detector
 from s2ijax.simulation.planting import backgrounds
@@ -90,7 +92,8 @@ def test_a_stored_shift_lowers_the_verdict_and_changes_the_fingerprint(tmp_path)
     calibration = dataclasses.replace(plain.calibration, verdict_shift=-1.5)
     save_detector(tmp_path / "model", dataclasses.replace(plain, calibration=calibration))
     shifted = load_model(tmp_path / "model")
-    before, after = (scan_signal(m, signal()).verdict.probability for m in (plain, shifted))
+    scalp = heads.planted(heads.background(minutes=1), heads.deep_field(), 16, [20, 41])
+    before, after = (s2ijax.scan(m, heads.raw(scalp)).verdict.probability for m in (plain, shifted))
     assert logit(after) - logit(before) == pytest.approx(1.5, abs=0.05)
     assert shifted.fingerprint != plain.fingerprint
 

@@ -24,6 +24,7 @@ from s2ijax.detector.legacy import second_pass
 from s2ijax.detector.model import SHIPPED, save_detector
 from s2ijax.preprocessing.tiling import InMemory
 from s2ijax.simulation.planting import artefacts, fields, lookalikes
+from s2ijax.simulation.planting.example import example
 
 
 def test_two_foci_are_found_and_told_apart():
@@ -155,3 +156,10 @@ def test_the_shipped_model_is_small_and_a_damaged_copy_is_refused(tmp_path):
     np.savez(copy / "finder.npz", **{**arrays, "evidence.focus": arrays["evidence.focus"] + 1})
     with pytest.raises(s2ijax.InputError, match="damaged"):
         s2ijax.load_model(copy)
+
+
+def test_the_example_has_its_one_focus_and_no_vertex_waves():
+    scalp, times = example()
+    findings, onsets = scanned(scalp)
+    assert [focus.side for focus in findings.verdict.foci if focus.probability > 0.5] == ["left"]
+    assert share_found(times, onsets) > 0.9 and others(times, onsets) <= 3

@@ -2,6 +2,7 @@ import dataclasses
 import json
 
 import clinic
+import heads
 import marking
 import numpy as np
 import pytest
@@ -119,7 +120,8 @@ def test_noise_is_left_out_of_the_time_and_reported_apart(tmp_path):
 
 
 def test_a_scan_s_own_events_are_no_truth_in_any_form(tmp_path):
-    path = marking.write_recording(tmp_path / "a.edf")
+    scalp = heads.planted(heads.background(minutes=1), heads.over((1, 0, 0)), 80, range(5, 55, 7))
+    heads.raw(scalp).export(path := tmp_path / "a.edf", verbose="error")
     found = s2ijax.scan(None, path).candidates
     own = np.sort(found.onset[np.argsort(-found.score)[:5]])
     marking.write_marks(tmp_path / "copied.tsv", own.round(3))

@@ -273,7 +273,7 @@ def test_the_model_finds_more_like_a_wave_and_recomputes_the_accepted(tab, serve
     assert page.inner_text("#count").startswith("0 detections")
     press(page, "g", *f"+0:{detected[1] // 60:02.0f}:{detected[1] % 60:05.2f}", "Enter", "l")
     card = page.locator(".focus", has_text="New:")
-    card.get_by_text("Accept all").click(timeout=90_000)
+    card.get_by_text("Accept all").click(timeout=30_000)
     card.locator(".source").nth(1).wait_for(timeout=90_000)
     (focus,) = read_json(tmp_path / "out/reviews/ann/a_reviewed.json")["foci"]
     assert (

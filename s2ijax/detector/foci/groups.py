@@ -8,7 +8,7 @@ from scipy import ndimage
 from scipy.special import expit
 
 from s2ijax.config.finder import SFREQ
-from s2ijax.detector.clusters import MOST_FOCI, clusters
+from s2ijax.detector.clusters import MOST_FOCI, clusters, foreign
 from s2ijax.detector.foci.evidence import log_ratio
 from s2ijax.detector.foci.matches import matches
 from s2ijax.detector.foci.templates import SLACK, Stretches, Template, fitted
@@ -69,7 +69,8 @@ def groups(
         start = np.where(wave >= 0, ((cluster == number) * chance)[wave], 0)
         if np.sum(start * free) < max(start.sum() / 2, _LEAST_WEIGHT / 2):
             continue
-        templates, weight = _refined(timeline, pool, start * free * others, score, others, minutes)
+        allowed = others & ~foreign(waves, cluster == number)[wave]
+        templates, weight = _refined(timeline, pool, start * free * others, score, allowed, minutes)
         found.append(Group(cluster == number, templates, seeds[:0]))
         free *= 1 - weight.max(axis=0)
     return found

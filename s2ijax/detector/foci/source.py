@@ -20,6 +20,8 @@ from s2ijax.simulation.head_model import unit
 
 _MOMENTS = np.array([80.0, 250.0, 800.0])
 """The usual sizes of a discharge's dipole, in nA m."""
+_DEEP_MOMENT = 0.4
+"""A mesial source is smaller by this factor, which is why it is seldom seen on the scalp."""
 _HEAD_ERROR = 0.2
 """The share of a field by which a real head and cap differ from the template's."""
 _SPREAD = 0.3
@@ -65,6 +67,7 @@ def _sources() -> _Sources:
     # A wide patch of outer cortex fits as a deeper dipole, but the scalp cannot see the insula.
     allowed &= regions != "insular"
     facing /= np.einsum("sxx->s", facing)[:, None, None]
+    facing[deep] *= _DEEP_MOMENT**2
     axis = np.vstack([head.HIPPOCAMPUS, head.HIPPOCAMPUS * MIRRORED])
     nearest = axis[np.linalg.norm(places[:, None] - axis, axis=-1).argmin(axis=1)]
     cortex = np.where(deep[:, None], nearest + (places - nearest) / 4, places)

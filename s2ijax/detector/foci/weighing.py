@@ -10,6 +10,7 @@ from scipy.special import expit
 
 from s2ijax.config.finder import SFREQ
 from s2ijax.detector.candidates import FLOOR, Waves
+from s2ijax.detector.clusters import foreign
 from s2ijax.detector.foci import dismissal, evidence, source
 from s2ijax.detector.foci.dismissal import Cause, Ecg
 from s2ijax.detector.foci.evidence import Evidence, Trace
@@ -85,6 +86,7 @@ def repeats(
     for (group, peaks, goodness), own in zip(kept, members, strict=True):
         apart = match(peaks.sample, _samples(dismissed), _SAME_WAVE) < 0
         free = np.where(peaks.wave < 0, apart, np.append(live, True)[peaks.wave])
+        free &= ~foreign(waves, own)[peaks.wave]
         # The user has overruled the network on this kind of wave.
         vouched = peaks._replace(score=np.maximum(peaks.score, 0))
         peaks = vouched if len(group.seeds) else peaks.take(free)

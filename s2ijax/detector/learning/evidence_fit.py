@@ -1,5 +1,6 @@
 """Fitting the weights of `foci.evidence` to recordings whose discharges are known."""
 
+import logging
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
@@ -14,8 +15,9 @@ from s2ijax.detector.foci import evidence, weighing
 from s2ijax.detector.foci.evidence import Evidence
 from s2ijax.detector.foci.weighing import Repeats
 from s2ijax.detector.learning.simulated_recordings import Simulated
-from s2ijax.errors import InputError
 from s2ijax.parallel import in_order
+
+logger = logging.getLogger(__name__)
 
 
 class Case(NamedTuple):
@@ -38,6 +40,11 @@ def cases(finder: Finder, recordings: Iterable[Simulated]) -> list[Case]:
 def fitted_evidence(known: Sequence[Case], recipe: RepetitionTraining) -> dict[str, Any]:
     """The weights of an `event` within a focus, and of a `focus`. Calibration sets `lone`."""
     peaks, groups = examples(known)
+    if not peaks:
+        logger.warning("The network found no focus, so none will count. Train it for longer.")
+        signs = {"event": evidence.EVENT_SIGNS, "focus": evidence.FOCUS_SIGNS}
+        never = {name: -10 * np.eye(len(each))[-1] for name, each in signs.items()}
+        return never | {"lone": np.zeros(())}
     features, hit, share = map(np.concatenate, zip(*peaks, strict=True))
     event = _logistic(features, evidence.EVENT_SIGNS, hit, share, recipe)
     features, real = map(np.array, zip(*groups, strict=True))
@@ -62,8 +69,6 @@ def examples(known: Sequence[Case]) -> tuple[list[tuple], list[tuple]]:
             near = truth.planted_at(repeats.traces[index].matches.sample, 0.6) >= 0
             if index in found or features.clear @ near <= 0.1 * features.clear.sum():
                 groups.append((features.group, index in found))
-    if not peaks:
-        raise InputError("The finder has learnt to detect nothing. Raise pretrain.network.steps.")
     return peaks, groups
 
 

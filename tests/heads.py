@@ -19,8 +19,8 @@ def background(seed=0, minutes=4):
     return backgrounds.simulated(np.random.default_rng([77, seed]), round(minutes * 60 * RATE))
 
 
-def over(point):
-    return -fields.normalised(fields.around(np.random.default_rng(0), point, 0.85))
+def over(point, reach=0.85):
+    return -fields.normalised(fields.around(np.random.default_rng(0), point, reach))
 
 
 def deep_field(positions=fields.POSITIONS):

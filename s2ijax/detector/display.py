@@ -80,7 +80,7 @@ def figure(findings: Findings) -> Figure:
                 view.scatter(*template_head().cortex[:, shown].T, 60, "0.88", linewidths=0)
                 view.add_patch(Circle(centre, focus.source.error, color="C3", alpha=0.25))
                 view.plot(*centre, "o", color="C3")
-                view.set(aspect="equal", title=f"Template head, {title}")
+                view.set(aspect="equal", title=f"Template head\n{title}")
     return whole
 
 
@@ -99,4 +99,4 @@ def _stacked(
             )
     shown = range(0, len(names), -(-len(names) // 24))
     axes.set_yticks(shown, [names[row] for row in shown], fontsize=7, parse_math=False)
-    axes.set(title=f"{title}, {step:.0f} µV a row", xlabel="Seconds", ylim=(len(names) + 0.5, -1.5))
+    axes.set(title=f"{title}\n{step:.0f} µV a row", xlabel="Seconds", ylim=(len(names) + 0.5, -1.5))

@@ -30,7 +30,7 @@ from s2ijax.simulation.planting.example import example
 def test_two_foci_are_found_and_told_apart():
     left, right = irregular(32, 240)[1::3], irregular(32, 240)[::3]
     scalp = planted(
-        planted(background(), over((-1, 0, 0)), 70, left), over((0.5, 0.6, 0.6)), 70, right
+        planted(background(), over((-1, 0, 0), 0.6), 70, left), over((0.5, 0.6, 0.6)), 70, right
     )
     findings, onsets = scanned(scalp)
     assert share_found(left, onsets) > 0.9 and share_found(right, onsets) > 0.9

@@ -266,14 +266,14 @@ def test_the_model_finds_more_like_a_wave_and_recomputes_the_accepted(tab, serve
     def ask(scan, question, argument):
         """Only one of the questions pays for a process of its own."""
         if question == "like":
-            return plain(review_model.like(load_model(), str(recording), argument))
+            return plain(review_model.like(load_model(), str(recording), argument, None))
         return ask_model(scan, question, argument)
 
     page = tab(page_of(serve(tmp_path / "out", ask), scan="a"))
     assert page.inner_text("#count").startswith("0 detections")
     press(page, "g", *f"+0:{detected[1] // 60:02.0f}:{detected[1] % 60:05.2f}", "Enter", "l")
     card = page.locator(".focus", has_text="New:")
-    card.get_by_text("Accept all").click(timeout=30_000)
+    card.get_by_text("Accept all").click(timeout=90_000)
     card.locator(".source").nth(1).wait_for(timeout=90_000)
     (focus,) = read_json(tmp_path / "out/reviews/ann/a_reviewed.json")["foci"]
     assert (

@@ -9,7 +9,7 @@ from s2ijax.datasets.cohort import Subject
 from s2ijax.errors import InputError
 from s2ijax.methods import arrays
 from s2ijax.methods.base import Job
-from s2ijax.methods.pooled.task import Material, PooledTask
+from s2ijax.methods.pooled.task import PooledData, PooledTask
 from s2ijax.methods.transplant import Donors, Library, subject_library
 from s2ijax.preprocessing.mirror import mirror_matrix, mirrored_contacts
 from s2ijax.training.task import Rows
@@ -20,7 +20,7 @@ SLIDE = 16
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class _Share:
-    """One subject's part of the material. It depends on no other subject."""
+    """One subject's part of the data. It depends on no other subject."""
 
     scalp: np.ndarray
     ieeg: np.ndarray
@@ -44,7 +44,7 @@ def _share(subject: Subject, job: Job) -> _Share:
     return _Share(scalp, ieeg, background.astype(np.float16), valid, library)
 
 
-def prepare(jobs: list[Job]) -> tuple[Material, list[PooledTask]]:
+def prepare(jobs: list[Job]) -> tuple[PooledData, list[PooledTask]]:
     """Stack the subjects' windows and signatures once for all jobs.
 
     Args:
@@ -99,4 +99,4 @@ def prepare(jobs: list[Job]) -> tuple[Material, list[PooledTask]]:
             ),
         )
 
-    return Material(scalp, ieeg, seen, labels, slack, library), [task(job) for job in jobs]
+    return PooledData(scalp, ieeg, seen, labels, slack, library), [task(job) for job in jobs]

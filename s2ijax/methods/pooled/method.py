@@ -25,7 +25,7 @@ class Pooled(Method):
 
     @classmethod
     def fit(cls, jobs: Sequence[Job], trainer: Trainer) -> list[Self]:
-        # The material depends on these three, and jobs that agree on them share it.
+        # The data depend on these three, and jobs that agree on them share them.
         groups: dict[Any, list[Job]] = {}
         for job in jobs:
             pooled = job.settings.pooled

@@ -21,7 +21,7 @@ JITTER = 1.5
 """How far from the centre, in samples, a transplant may be and still be a positive."""
 
 
-class Material(struct.PyTreeNode):
+class PooledData(struct.PyTreeNode):
     """All subjects' scaled windows. Trials come first, then background windows, which lack iEEG."""
 
     scalp: Float[Any, "windows channels wide"]
@@ -46,19 +46,19 @@ class PooledTask(FromScratch):
     valid: Rows
     donors: Donors
 
-    def length(self, data: Material) -> int:
+    def length(self, data: PooledData) -> int:
         return data.ieeg.shape[-1] + 2 * self.settings.margin
 
-    def windows(self, data: Material, rows: Int[Any, " batch"], shifts: Any = 0) -> Array:
+    def windows(self, data: PooledData, rows: Int[Any, " batch"], shifts: Any = 0) -> Array:
         start = (data.scalp.shape[-1] - self.length(data)) // 2
         starts = jnp.broadcast_to(start + shifts, rows.shape)
         return arrays.crop(data.scalp, rows, starts, self.length(data))
 
-    def init(self, key: PRNGKeyArray, data: Material) -> Variables:
+    def init(self, key: PRNGKeyArray, data: PooledData) -> Variables:
         model = network(self.settings, data.ieeg.shape[1])
         return dict(model.init(key, self.windows(data, self.valid.index[:1])))
 
-    def batch(self, key: PRNGKeyArray, data: Material) -> tuple[Array, Array, Array, Array]:
+    def batch(self, key: PRNGKeyArray, data: PooledData) -> tuple[Array, Array, Array, Array]:
         """Scalp windows, labels, intracranial targets and their masks. Half are discharges."""
         settings, size = self.settings, self.settings.batch_size
         n_times, margin = data.ieeg.shape[-1], settings.margin
@@ -111,10 +111,10 @@ class PooledTask(FromScratch):
         loss = figures["loss"] + settings.hard_weight * hard + settings.mapping_weight * error
         return {**figures, "loss": loss, "mapping_error": error}
 
-    def loss(self, variables: Variables, key: PRNGKeyArray, data: Material) -> Scalar:
+    def loss(self, variables: Variables, key: PRNGKeyArray, data: PooledData) -> Scalar:
         return self.score(variables, *self.batch(key, data))["loss"].mean()
 
-    def validate(self, variables: Variables, data: Material) -> dict[str, Scalar]:
+    def validate(self, variables: Variables, data: PooledData) -> dict[str, Scalar]:
         def score(rows: Array) -> dict[str, Array]:
             ieeg = data.ieeg[rows].astype(jnp.float32)
             scalp = self.windows(data, rows)

@@ -53,7 +53,8 @@ def test_each_model_is_shifted_by_what_the_other_folds_held_out(monkeypatch):
     assert falls == pytest.approx([1.0, 0.5, 1.5], abs=1e-4) and idle is start
     # That leaves the folds' verdicts 1 above and 1 below the starting model's. No bar is lowered.
     # The mean of two rises and its standard error add up to the higher of them.
-    assert [m.calibration.verdict_shift for m in models] == pytest.approx([1, 0, 1], abs=2e-3)
+    added = [m.calibration.verdict_shift - start.calibration.verdict_shift for m in models]
+    assert added == pytest.approx([1, 0, 1], abs=2e-3)
 
 
 @pytest.mark.parametrize(("people", "rise"), [(6, 3.0), (20, 3.0), (100, 0.0)])
@@ -89,7 +90,8 @@ def test_discharges_and_unknown_time_are_cut_out_without_a_step():
 
 def test_a_stored_shift_lowers_the_verdict_and_changes_the_fingerprint(tmp_path):
     plain = load_model()
-    calibration = dataclasses.replace(plain.calibration, verdict_shift=-1.5)
+    shift = plain.calibration.verdict_shift - 1.5
+    calibration = dataclasses.replace(plain.calibration, verdict_shift=shift)
     save_detector(tmp_path / "model", dataclasses.replace(plain, calibration=calibration))
     shifted = load_model(tmp_path / "model")
     scalp = heads.planted(heads.background(minutes=1), heads.deep_field(), 16, [20, 41])

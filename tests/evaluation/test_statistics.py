@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from s2ijax.evaluation import statistics
+from s2ijax.evaluation import rates, statistics
 
 
 def test_the_interval_over_subjects_is_students():
@@ -22,7 +22,7 @@ def test_the_binomial_interval_is_wilsons():
     z, p, n = 1.959964, 0.68, 100
     reach = z * math.sqrt(p * (1 - p) / n + z**2 / (4 * n**2))
     ends = [(p + z**2 / (2 * n) + sign * reach) / (1 + z**2 / n) for sign in (-1, 1)]
-    assert statistics.binomial_interval(68, 100) == pytest.approx((p, *ends))
+    assert rates.binomial_interval(68, 100) == pytest.approx((p, *ends))
 
 
 def test_holm_steps_down_and_skips_undefined_tests():

@@ -271,7 +271,8 @@ def test_the_model_finds_more_like_a_wave_and_recomputes_the_accepted(tab, serve
 
     page = tab(page_of(serve(tmp_path / "out", ask), scan="a"))
     assert page.inner_text("#count").startswith("0 detections")
-    press(page, "g", *f"+0:{detected[1] // 60:02.0f}:{detected[1] % 60:05.2f}", "Enter", "l")
+    search = ("g", *f"+0:{detected[1] // 60:02.0f}:{detected[1] % 60:05.2f}", "Enter", "l")
+    press(page, *search)
     card = page.locator(".focus", has_text="New:")
     card.get_by_text("Accept all").click(timeout=90_000)
     card.locator(".source").nth(1).wait_for(timeout=90_000)
@@ -281,7 +282,7 @@ def test_the_model_finds_more_like_a_wave_and_recomputes_the_accepted(tab, serve
         and np.mean(match(np.array(detected), np.array(focus["onsets"]), 0.05) >= 0) > 0.7
     )
     assert focus["side"] == "left" and focus["position"][0] < 0 and "probability" not in focus
-    press(page, "l")
-    page.get_by_text("It found nothing new.").wait_for(timeout=90_000)
+    press(page, *search)
+    page.get_by_text("It found nothing new.").wait_for(timeout=45_000)
     assert card.count() == 1
     assert "New:" not in tab(page.url.replace("=Ann", "=Bo")).inner_text("#foci")

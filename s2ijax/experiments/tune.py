@@ -160,7 +160,7 @@ def _tune(
         )
     digests = tuple(dict.fromkeys((*start.tuned_on, *(one.digest for one in cohort.recordings))))
     results["threshold"] = {**site._asdict(), "false_per_hour": per_hour}
-    results["verdict_shift"] = calibration.verdict_shift
+    results["verdict_shift"] = calibration.verdict_shift - start.calibration.verdict_shift
     saved = results["tuned" if results["helped"] else "start_at_site"]
     results["cautions"] = cautions(cohort, start, own, saved)
     return dataclasses.replace(model, calibration=calibration, tuned_on=digests), results

@@ -88,7 +88,8 @@ def test_tuning_that_helps_is_saved(cohort, tmp_path, monkeypatch):
     model = load_model(tmp_path / "run/model")
     assert same_weights(model, shipped) and not same_weights(model, start)
     assert model.calibration.threshold == results["tuned"]["events"]["threshold"]
-    assert model.calibration.verdict_shift == results["verdict_shift"] == 1.25
+    assert model.calibration.verdict_shift == 1.25
+    assert results["verdict_shift"] == 1.25 - start.calibration.verdict_shift
 
 
 def test_controls_that_are_all_noise_set_no_threshold(tmp_path):

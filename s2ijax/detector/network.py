@@ -110,7 +110,7 @@ class FinderNetwork(nn.Module):
         filtered: Float[Array, "batch time electrodes"],
         covariance: Float[Array, "batch electrodes electrodes"],
     ) -> Description:
-        """Takes the fields of `features.whitening.Whitened`. `time` is a multiple of 32."""
+        """Takes the fields of `whitening.Whitened`. `time` is a multiple of 32."""
         batch, length, electrodes = plain.shape
 
         def mapped(name: str, features: Array) -> Array:

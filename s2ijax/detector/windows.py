@@ -60,7 +60,7 @@ class Peaks:
     score: Float[np.ndarray, " peaks"]
     """The method's own log-odds."""
     side: Int[np.ndarray, " peaks"]
-    """A key of `features.mirror.SIDES`."""
+    """A key of `preprocessing.mirror.SIDES`."""
 
 
 def shortest(settings: Settings) -> int:

@@ -35,7 +35,7 @@ class Group:
     members: Bool[np.ndarray, " candidates"]
     """The network's candidates that it began from."""
     templates: Template
-    """One for each fold, made without any signal of that fold."""
+    """One for each fold, made without any signal of that fold except the user's seeds."""
     seeds: Int[np.ndarray, " seeds"]
     """The samples that the user began it from, if any."""
 

@@ -15,8 +15,10 @@ from s2ijax.config.settings import Settings
 from s2ijax.datasets.cohort import Signal
 from s2ijax.detector import candidates
 from s2ijax.detector.findings import Findings, Focus
-from s2ijax.detector.foci import description, estimate, timeline, weighing
+from s2ijax.detector.foci import deep_activity, description, estimate, timeline, weighing
 from s2ijax.detector.foci.conclusion import conclusions
+from s2ijax.detector.foci.deep_activity import Activity
+from s2ijax.detector.foci.description import Contacts
 from s2ijax.detector.foci.timeline import Montage, Timeline
 from s2ijax.detector.network import FinderNetwork
 from s2ijax.detector.search import Recording, Request
@@ -28,8 +30,8 @@ from s2ijax.preprocessing.tiling import Excerpt, excerpt, minutes, spread
 from s2ijax.simulation import head
 from s2ijax.training import devices
 
-_SEARCHING = 0.7
-"""The share of a scan's time that reading and the network take."""
+_SEARCHING, _MATCHING, _FOLLOWING = 0.6, 0.2, 0.2
+"""The shares of a scan's time that the network, the templates and any deep sources take."""
 _SNAP, _ECG_REACH = round(0.1 * SFREQ), round(0.35 * SFREQ)
 
 
@@ -67,22 +69,34 @@ class Finder:
     def search(self, recordings: Sequence[Recording], request: Request) -> list[Findings]:
         """Every step of a scan, in order. The recordings share their foci."""
         total = 60 * sum(minutes(each.signal) for each in recordings)
+
+        def told(share: float) -> Callable[[float], object]:
+            return lambda seconds: request.advance(share * seconds / total)
+
         recordings, further = self._with_electrodes(recordings)
         scalps = [each.signal for each in recordings]
-        searched = self.timeline(scalps, further, lambda s: request.advance(_SEARCHING * s / total))
+        searched = self.timeline(scalps, further, told(_SEARCHING))
         repeats = weighing.repeats(
             searched,
             _seeds(searched, recordings[0], request.like),
             self._ecg(searched, recordings),
-            lambda seconds: request.advance((1 - _SEARCHING) * seconds / total),
+            told(_MATCHING),
         )
         events = weighing.weighed(
             repeats, self.weights["evidence"], self.settings.detect.separation
         )
         describe = functools.partial(self._described, searched, recordings, request)
+        placed = None if request.method and not request.contacts else self._contacts(request)
+
+        def follow(foci: Sequence[Focus], members: deep_activity.Members) -> list[Activity]:
+            wanted, dismissed = foci if request.estimating else (), repeats.dismissed_samples
+            return deep_activity.activities(
+                searched, wanted, members, dismissed, placed, told(_FOLLOWING)
+            )
+
         contacts = tuple(request.contacts or self.settings.data.contacts)
         return conclusions(
-            searched, recordings, repeats, events, request.calibration, describe, contacts
+            searched, recordings, repeats, events, request.calibration, describe, follow, contacts
         )
 
     def timeline(
@@ -147,6 +161,11 @@ class Finder:
 
         return around
 
+    def _contacts(self, request: Request) -> Contacts:
+        if request.contacts:
+            return Contacts(request.contacts)
+        return Contacts(head.foramen_ovale(), self.weights.get("transfer"))
+
     def _described(
         self,
         searched: Timeline,
@@ -155,10 +174,9 @@ class Finder:
         sample: Int[np.ndarray, " events"],
         weight: Float[np.ndarray, " events"],
     ) -> Focus:
+        focus = description.described(searched, sample, weight, self._contacts(request))
         if request.contacts:
-            return description.described(searched, sample, weight, request.contacts)
-        usual, transfer = head.foramen_ovale(), self.weights.get("transfer")
-        focus = description.described(searched, sample, weight, usual, transfer)
+            return focus
         placed = self.settings.data.contacts == CONTACTS
         # A method has seen only discharges that reach its contacts, and takes any other for one.
         if not request.method or (

@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 from jaxtyping import Float
+from scipy import special
 
 from s2ijax.config.data import CONTACTS
 from s2ijax.files import read_arrays
@@ -126,3 +127,16 @@ def contact_field(contacts: Points, sources: Points) -> Float[np.ndarray, "sourc
     return (
         density * solid_angle / (4 * np.pi * head_model.CONDUCTIVITY) * offset / (distance + 1e-9)
     )
+
+
+def blurred_field(
+    contacts: Points, sources: Points, width: float
+) -> Float[np.ndarray, "sources contacts 3"]:
+    """As `contact_field`, for dipoles that are spread over a Gaussian of `width` mm on each axis.
+
+    By Gauss's law, only the share that lies nearer to the centre than a contact does counts.
+    """
+    offset = contacts - sources[:, None]
+    squared = np.sum(offset**2, axis=-1, keepdims=True) + 1e-12
+    nearer = special.gammainc(1.5, squared / (2 * width**2))
+    return 1e3 * nearer * offset / (4 * np.pi * head_model.CONDUCTIVITY * squared**1.5)

@@ -35,6 +35,11 @@ class Noise(NamedTuple):
     loudness: Float[np.ndarray, " time"]
     """The local `x' P x` over its median: the factor by which the noise's variance has grown."""
 
+    @property
+    def size(self) -> int:
+        """The samples of the transform that gave `spectrum`."""
+        return fft.next_fast_len(len(self.loudness), real=True)
+
 
 def background(
     values: Float[np.ndarray, "electrodes time"], lost: Bool[np.ndarray, " time"]

@@ -11,15 +11,19 @@ from s2ijax.config.finder import ELECTRODES, ORIGINS, SFREQ
 from s2ijax.detector import peaks
 from s2ijax.detector.calibration import Calibration
 from s2ijax.detector.findings import Candidates, Dismissed, Estimate, Findings, Focus, Verdict
-from s2ijax.detector.foci.estimate import Expected, Train
+from s2ijax.detector.foci.deep_activity import Activity, Members
+from s2ijax.detector.foci.estimate import Expected, Projected, Train
 from s2ijax.detector.foci.timeline import Timeline
 from s2ijax.detector.foci.weighing import Repeats, Weighed
 from s2ijax.detector.search import Recording
+from s2ijax.detector.spool import Part
 from s2ijax.detector.verdict import sides, status
 from s2ijax.preprocessing.tiling import minutes
 
 Describe = Callable[[np.ndarray, np.ndarray], Focus]
 """From the samples of some events, and their weights."""
+Follow = Callable[[Sequence[Focus], Members], list[Activity]]
+"""From the foci and their candidates to the deep sources behind them."""
 
 _NO_GROUP = -6.0
 """The verdict's log-odds in a recording with no candidate worth a template."""
@@ -35,6 +39,7 @@ def conclusions(
     events: Weighed,
     calibration: Calibration,
     describe: Describe,
+    follow: Follow,
     contacts: tuple[str, ...],
 ) -> list[Findings]:
     """Describe the groups that are convincing or hold an event, and divide all by recording."""
@@ -43,6 +48,11 @@ def conclusions(
     foci, number = _foci(events, chance, belief, repeats.seeds, calibration.threshold, describe)
     side, electrode, amplitude, depth = _places(timeline, events, foci, number)
     columns = (events.score, chance, side, electrode, amplitude, depth, number)
+    members = Members(np.rint(events.sample).astype(int), chance * (chance >= _POSSIBLE), number)
+    deep = follow(foci, members)
+    alone = [focus for focus in foci if all(focus.number not in each.replaces for each in deep)]
+    for each in deep:
+        foci[each.focus.number - 1] = each.focus
     best = round(float(belief.max(initial=expit(_NO_GROUP))), 6)
     results = []
     for index, recording in enumerate(recordings):
@@ -62,8 +72,10 @@ def conclusions(
             for each in repeats.dismissed
             if len(at := each.sample[(start <= each.sample) & (each.sample < stop)])
         )
-        trains = [_train(focus, found, events.size[rows]) for focus in foci]
-        expected = Expected(recording.mapped.sfreq, recording.mapped.spans, len(contacts), trains)
+        trains = [_train(focus, found, events.size[rows]) for focus in alone]
+        sources = [_projected(each, own, start, recording) for each in deep]
+        mapped = recording.mapped
+        expected = Expected(mapped.sfreq, mapped.spans, len(contacts), trains, sources)
         verdict = Verdict(probability, where, status(clean, scanned), own)
         scan = (found, verdict, set_aside, scanned, recording.stream, timeline.scalps[index])
         estimate = Estimate(contacts, expected, expected.largest)
@@ -117,6 +129,15 @@ def _within(focus: Focus, found: Candidates, threshold: float, clean: float, fil
     count, most = int(np.sum(chances >= threshold)), chances.max(initial=0) if files > 1 else 1
     probability, rate = min(focus.probability, float(most)), 60 * count / clean if count else 0.0
     return dataclasses.replace(focus, probability=probability, count=count, per_hour=rate)
+
+
+def _projected(
+    activity: Activity, foci: Sequence[Focus], offset: int, recording: Recording
+) -> Projected:
+    """A deep source in one recording, as far as its focus is believed there."""
+    believed = min(2 * foci[activity.focus.number - 1].probability, 1)
+    signal = Part(activity.signal, offset, recording.signal.spans)
+    return Projected(signal, believed * activity.pattern, activity.largest)
 
 
 def _train(focus: Focus, found: Candidates, size: Float[np.ndarray, " candidates"]) -> Train:

@@ -1,7 +1,7 @@
 """What a focus looks like on the scalp, where it lies, and what contacts would see of it."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Int
@@ -24,12 +24,19 @@ _MOST_BLOCKS, _MOST_EVENTS = 50, 600
 _REACH = round(peaks.AVERAGE_SECONDS / 2 * SFREQ)
 
 
+class Contacts(NamedTuple):
+    """Where the template head is asked for a focus's signal."""
+
+    places: Mapping[str, Any]
+    transfer: Float[np.ndarray, "electrodes contacts"] | None = None
+    """What `corrected` takes, if the model was tuned with these contacts."""
+
+
 def described(
     timeline: Timeline,
     sample: Int[np.ndarray, " events"],
     weight: Float[np.ndarray, " events"],
-    contacts: Mapping[str, Any],
-    transfer: Float[np.ndarray, "electrodes contacts"] | None = None,
+    contacts: Contacts,
 ) -> Focus:
     """A focus from its events, in time order, and their probabilities. It has no number or count.
 
@@ -37,8 +44,7 @@ def described(
         timeline: Where the events lie.
         sample: Their peaks.
         weight: How much each counts.
-        contacts: The places, by name, at which to estimate it.
-        transfer: What `corrected` takes, if the model was tuned with these contacts.
+        contacts: Where to estimate it.
     """
     montage, block = timeline.montage, timeline.block_of(sample)
     plain = sample[weight >= min(0.5, np.sort(weight)[-5:][0])]
@@ -80,17 +86,6 @@ def described(
         round(float(source.goodness(montage.lead_field[posterior.best], field)), 3),
     )
 
-    inside = posterior.at(np.array(list(contacts.values())))
-    if transfer is not None and posterior.deep:
-        inside += corrected(
-            Montage.usual().lead_field[posterior.best] @ moment, posterior.left, transfer
-        )
-    # The waveform is uncertain by about as much as its peak is.
-    doubt = norm.ppf((1 + source.COVERED) / 2) / np.sqrt(field @ information @ field + 1)
-    course = np.pad(course, (_REACH - BEFORE, _REACH + 1 + BEFORE - LENGTH))
-    signals, margin = inside[:, :, None] * course, doubt * np.abs(inside[0, :, None])
-    interval = signals.min(axis=0) - margin, signals.max(axis=0) + margin
-
     side = "left" if posterior.left else "right"
     left, right = (heights[0] ** 2 @ (sign * montage.positions[:, 0] > 5) for sign in (-1, 1))
     if ORIGINS[origin.argmax()][1] == "both" and not posterior.deep:
@@ -98,9 +93,34 @@ def described(
     return Focus(
         *(0, 1.0, 0, 0.0, side, str(electrode), float(amplitude)),
         *("deep" if posterior.deep else "cortical", mean, noise, montage.names, SFREQ, fit),
-        Intracranial(tuple(contacts), signals[0], *interval),
+        intracranial(posterior, field, covariance, course, contacts),
         positions=montage.positions,
     )
+
+
+def intracranial(
+    posterior: source.SourcePosterior,
+    field: Float[np.ndarray, " channels"],
+    covariance: Float[np.ndarray, "channels channels"],
+    course: Float[np.ndarray, " time"],
+    contacts: Contacts,
+) -> Intracranial:
+    """The average at the contacts, from a measured field and its template's waveform."""
+    inside = posterior.at(np.array(list(contacts.places.values())))
+    if contacts.transfer is not None and posterior.deep:
+        dipole = Montage.usual().lead_field[posterior.best] @ posterior.moment[posterior.best]
+        inside += corrected(dipole, posterior.left, contacts.transfer)
+    # The waveform is uncertain by about as much as its peak is.
+    certainty = field @ np.linalg.pinv(covariance, hermitian=True) @ field
+    doubt = norm.ppf((1 + source.COVERED) / 2) / np.sqrt(certainty + 1)
+    signals, margin = inside[:, :, None] * centred(course), doubt * np.abs(inside[0, :, None])
+    interval = signals.min(axis=0) - margin, signals.max(axis=0) + margin
+    return Intracranial(tuple(contacts.places), signals[0], *interval)
+
+
+def centred(course: Float[np.ndarray, " time"]) -> Float[np.ndarray, " longer"]:
+    """A template's waveform on the time line of a focus's average."""
+    return np.pad(course, (_REACH - BEFORE, _REACH + 1 + BEFORE - LENGTH))
 
 
 def corrected(

@@ -1,4 +1,4 @@
-"""The continuous intracranial estimate: each focus's average, at each of its candidates."""
+"""The continuous intracranial estimate: deep sources' signals, and other foci's averages."""
 
 import dataclasses
 from collections.abc import Sequence
@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from jaxtyping import Float
+from scipy import ndimage
 
 from s2ijax.datasets.cohort import Signal, Spans
 from s2ijax.detector.findings import Focus, Intracranial
@@ -16,7 +17,7 @@ from s2ijax.preprocessing.tiling import spread
 if TYPE_CHECKING:
     from s2ijax.methods.base import Method
 
-_MOST_MAPPED = 200
+_MOST_MAPPED, _SPLINE_REACH = 200, 24
 _STANDARD_ERRORS = 1.645
 
 
@@ -29,6 +30,23 @@ class Train(NamedTuple):
     """The probability of each, times its size."""
 
 
+class Projected(NamedTuple):
+    """A source's own signal, as the contacts see it."""
+
+    signal: Signal
+    """One row, on the recording's time line and at any rate."""
+    pattern: Float[np.ndarray, " contacts"]
+    largest: float
+    """The bound on `signal`."""
+
+    def at(self, seconds: Float[np.ndarray, " time"]) -> Float[np.ndarray, "contacts time"]:
+        samples = seconds * self.signal.sfreq
+        first = max(int(samples[0]) - _SPLINE_REACH, 0)
+        (known,) = self.signal.read(first, int(samples[-1]) + _SPLINE_REACH)
+        wanted = ndimage.map_coordinates(known, [samples - first], order=5, mode="nearest")
+        return np.outer(self.pattern, wanted)
+
+
 @dataclasses.dataclass(frozen=True, eq=False)
 class Expected:
     """The `Signal` that the contacts are expected to show, without their own background."""
@@ -37,9 +55,12 @@ class Expected:
     spans: Spans
     count: int
     trains: Sequence[Train]
+    sources: Sequence[Projected] = ()
 
     def read(self, start: int, stop: int) -> Float[np.ndarray, "contacts time"]:
         values = np.zeros((self.count, stop - start), np.float32)
+        for source in self.sources if stop > start else ():
+            values += source.at(np.arange(start, stop) / self.sfreq)
         for focus, onset, gain in self.trains:
             if not focus.intracranial:
                 continue
@@ -59,11 +80,13 @@ class Expected:
     @property
     def largest(self) -> float:
         """Each focus's largest discharge, were they all to fire at once, and twice over."""
-        return 2 * sum(
-            float(np.abs(focus.intracranial.mean).max() * gain.max(initial=0))
+        peaks = [np.abs(each.pattern).max() * each.largest for each in self.sources]
+        peaks += [
+            np.abs(focus.intracranial.mean).max() * gain.max(initial=0)
             for focus, _, gain in self.trains
             if focus.intracranial
-        )
+        ]
+        return 2 * float(sum(peaks))
 
 
 def _interpolating(known: np.ndarray, wanted: np.ndarray) -> Float[np.ndarray, "known wanted"]:

@@ -66,7 +66,7 @@ def matches(
 
     def within(block: Block) -> list[Matches]:
         noise, lost = timeline.background(block), timeline.lost(block)
-        length, size = len(lost), fft.next_fast_len(len(lost), real=True)
+        length, size = len(lost), noise.size
         fold = timeline.fold_of(np.arange(block.first, block.last))
         scale = np.sqrt(noise.loudness)
         z, expected = np.zeros((2, len(templates), length), np.float32)

@@ -24,8 +24,12 @@ _DEEP_MOMENT = 0.4
 """A mesial source is smaller by this factor, which is why it is seldom seen on the scalp."""
 _HEAD_ERROR = 0.2
 """The share of a field by which a real head and cap differ from the template's."""
-_SPREAD = 0.3
-"""The share of a deep discharge's field that the outer temporal cortex may add."""
+SPREAD, RESIDUAL = 0.3, 0.1
+"""The share of a deep discharge's field that the outer temporal cortex may add, and what may be
+left of that once the spread has been fitted apart."""
+_BLUR, _ABOVE = 7.5, 3.0
+"""In mm. A deep source has its own extent, and lies elsewhere in each patient, by about this much
+along each axis. It is higher on average, since it cannot lie among the contacts under the brain."""
 _CLOSED_FIELD = 3.0
 """The mesial cortex is rolled up, so most of its moment cancels before it reaches the scalp, and a
 contact beside it sees this many times more. A simulated deep discharge is then about 30 times
@@ -61,7 +65,8 @@ def _sources() -> _Sources:
     regions = np.tile([head.region(place) for place in right], 2)
     deep = (regions == "mesial temporal") | np.tile(np.arange(len(right)) >= parcels, 2)
     usual = deep[:, None] * unit(head.MESIAL_FACING) * np.where(places[:, :1] < 0, MIRRORED, 1)
-    facing = np.eye(3) / 3 + 2 * usual[:, :, None] * usual[:, None]
+    # Like the simulated mesial foci, about half face the usual way and the others any way.
+    facing = np.eye(3) + 2 * usual[:, :, None] * usual[:, None]
     on = {"left": places[:, 0] < 0, "right": places[:, 0] > 0, "both": abs(places[:, 0]) < _MIDLINE}
     allowed = np.array([on[side] & (deep == (depth == "deep")) for depth, side in ORIGINS])
     # A wide patch of outer cortex fits as a deeper dipole, but the scalp cannot see the insula.
@@ -70,7 +75,7 @@ def _sources() -> _Sources:
     facing[deep] *= _DEEP_MOMENT**2
     axis = np.vstack([head.HIPPOCAMPUS, head.HIPPOCAMPUS * MIRRORED])
     nearest = axis[np.linalg.norm(places[:, None] - axis, axis=-1).argmin(axis=1)]
-    cortex = np.where(deep[:, None], nearest + (places - nearest) / 4, places)
+    cortex = np.where(deep[:, None], nearest + (places - nearest) / 4 + (0, 0, _ABOVE), places)
     lateral = np.isin(regions, ("anterior temporal", "middle temporal", "basal temporal")) & ~deep
     return _Sources(places, deep, facing, allowed / allowed.sum(axis=1)[:, None], cortex, lateral)
 
@@ -117,8 +122,9 @@ class SourcePosterior(NamedTuple):
         """The expected field at some contacts in µV, then the ends of its interval."""
         rows = np.argsort(-self.probability, kind="stable")[:300]
         weight = self.probability[rows] / self.probability[rows].sum()
-        gain = head.contact_field(contacts, _sources().cortex[rows])
-        gain *= np.where(_sources().deep[rows], _CLOSED_FIELD, 1)[:, None, None]
+        cortex, deep = _sources().cortex[rows], _sources().deep[rows]
+        gain = head.contact_field(contacts, cortex)
+        gain[deep] = _CLOSED_FIELD * head.blurred_field(contacts, cortex[deep], _BLUR)
         field = np.einsum("scx,sx->sc", gain, self.moment[rows])
         spread = np.sqrt(np.einsum("scx,sxy,scy->sc", gain, self.covariance[rows], gain))
         # Three points stand for each source's own uncertainty.
@@ -134,17 +140,17 @@ def located(
     field: Float[np.ndarray, " channels"],
     noise: Float[np.ndarray, "channels channels"],
     origin: Float[np.ndarray, " origins"],
+    spread: float = SPREAD,
 ) -> SourcePosterior:
     """Weigh every source for a field in µV, whose measurement has the covariance `noise`."""
     sources, gain, count = _sources(), montage.lead_field, len(field)
-    error = _HEAD_ERROR**2 * (field @ field) * (montage.usual_fields + np.eye(count) / count) / 2
+    error = _HEAD_ERROR**2 * (field @ field) * _errors(montage)
     weighted, base = np.zeros_like(gain), np.zeros(len(gain))
     left = sources.places[:, 0] < 0
     for rows, outside in ((~sources.deep, None), *((sources.deep & s, s) for s in (left, ~left))):
         unexplained = noise + error + 1e-9 * np.eye(count)
         if outside is not None:
-            outer = np.hstack(list(gain[sources.lateral & outside]))
-            unexplained += _SPREAD**2 * (field @ field) * outer @ outer.T / np.sum(outer**2)
+            unexplained += spread**2 * (field @ field) * _fields(montage, sources.lateral & outside)
         inverse = np.linalg.inv(unexplained)
         weighted[rows] = inverse @ gain[rows]
         base[rows] = np.linalg.slogdet(inverse)[1] - field @ inverse @ field
@@ -161,6 +167,27 @@ def located(
         np.einsum("ms,msx->sx", size, moment),
         np.einsum("ms,msxy->sxy", size, covariance),
     )
+
+
+def temporal_fields(montage: Montage, left: bool) -> Float[np.ndarray, "2 channels channels"]:
+    """The covariances of one side's unit fields: the deep ones, and those of the outer cortex."""
+    sources = _sources()
+    side = (sources.places[:, 0] < 0) == left
+    fields = [_fields(montage, rows & side) for rows in (sources.deep, sources.lateral)]
+    return np.array(fields) + _HEAD_ERROR**2 * _errors(montage)
+
+
+def _fields(montage: Montage, rows: np.ndarray) -> Float[np.ndarray, "channels channels"]:
+    """The covariance of some sources' fields, with a trace of 1."""
+    gain = montage.lead_field[rows]
+    covariance = np.tensordot(gain @ _sources().facing[rows], gain, ((0, 2), (0, 2)))
+    return covariance / np.trace(covariance)
+
+
+def _errors(montage: Montage) -> Float[np.ndarray, "channels channels"]:
+    """How a real head's fields depart from the template's, with a trace of 1."""
+    count = len(montage.usual_fields)
+    return (montage.usual_fields + np.eye(count) / count) / 2
 
 
 def goodness(gain: Float[np.ndarray, "... channels 3"], field: np.ndarray) -> np.ndarray:

@@ -109,7 +109,7 @@ def fitted(
     has two components, each of a field that a brain could give and a waveform like a discharge's.
     Each is found by solving for the field and the waveform in turn.
     """
-    shapes, products = _usual_courses(), band_products(LENGTH)
+    shapes, products = usual_courses(), band_products(LENGTH)
     reduced = shapes.T @ products @ shapes
     unusual, components = np.linalg.inv(usual_fields), []
     precision = precision.astype(float)
@@ -151,7 +151,7 @@ def _solved(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
 
 
 @functools.cache
-def _usual_courses() -> Float[np.ndarray, "time shapes"]:
+def usual_courses() -> Float[np.ndarray, "time shapes"]:
     """`S`, where `S S'` is the covariance of simulated discharges' waveforms of unit length."""
     rng, time = np.random.default_rng(0), (np.arange(LENGTH) - BEFORE) / SFREQ
     courses = []

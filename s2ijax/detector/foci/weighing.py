@@ -51,6 +51,10 @@ class Repeats:
     dismissed: list[Explained]
     minutes: float
 
+    @property
+    def dismissed_samples(self) -> Int[np.ndarray, " waves"]:
+        return _samples(self.dismissed)
+
 
 def repeats(
     timeline: Timeline,

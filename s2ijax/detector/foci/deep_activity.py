@@ -1,0 +1,124 @@
+"""The deep sources behind a person's temporal foci, and their signals through the whole scan."""
+
+import dataclasses
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float, Int
+
+from s2ijax.config.finder import ORIGINS, SFREQ
+from s2ijax.datasets.cohort import Signal
+from s2ijax.detector.candidates import Block
+from s2ijax.detector.findings import Focus
+from s2ijax.detector.foci import deep_fit, description, source
+from s2ijax.detector.foci.deep_fit import Favour, Learnt, Start
+from s2ijax.detector.foci.deep_signal import deep_signals
+from s2ijax.detector.foci.description import Contacts
+from s2ijax.detector.foci.timeline import Timeline
+from s2ijax.detector.spool import Spool
+from s2ijax.intervals import seconds
+from s2ijax.parallel import in_order
+
+
+class Members(NamedTuple):
+    """Every candidate of a timeline, in time order."""
+
+    sample: Int[np.ndarray, " candidates"]
+    weight: Float[np.ndarray, " candidates"]
+    """Its probability, or 0 if that is too low to count."""
+    focus: Int[np.ndarray, " candidates"]
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Activity:
+    """One deep source."""
+
+    focus: Focus
+    """The likeliest focus of its side, with this source's average at the contacts."""
+    replaces: tuple[int, ...]
+    """The numbers of the deep foci whose discharges it holds."""
+    pattern: Float[np.ndarray, " contacts"]
+    """What each contact sees of 1 µV of `signal`."""
+    signal: Signal
+    largest: float
+
+
+def activities(
+    timeline: Timeline,
+    foci: Sequence[Focus],
+    members: Members,
+    dismissed: Int[np.ndarray, " waves"],
+    contacts: Contacts | None,
+    advance: Callable[[float], object] = float,
+) -> list[Activity]:
+    """At most one for each side that has a convincing temporal focus.
+
+    A focus in the outer cortex may be the visible share of a deep one, so those are tried too. A
+    source is kept only if its field turns out to be deep.
+
+    Args:
+        timeline: What was scanned.
+        foci: All that were found, the likeliest first.
+        members: Their candidates.
+        dismissed: The samples of the waves that are no discharges.
+        contacts: Where to estimate. None keeps each focus's own average at the contacts.
+        advance: Is told each block's seconds.
+    """
+    sides = [[f for f in foci if f.side == side and _temporal(f)] for side in ("right", "left")]
+    owned = [np.isin(members.focus, [f.number for f in own]) * members.weight for own in sides]
+    starts = {
+        own[0].side: Start(own[0].side == "left", members.sample[weight > 0], weight[weight > 0])
+        for own, weight in zip(sides, owned, strict=True)
+        if weight.any()
+    }
+    total = seconds(timeline.signal.spans) / SFREQ
+    if not starts:
+        advance(total)
+        return []
+    elsewhere = members.sample[(members.weight > 0.5) & (sum(owned) == 0)]
+    favour = Favour(timeline, list(starts.values()), np.union1d(dismissed, elsewhere))
+    learnt, kept = deep_fit.learnt(favour), {}
+    for row, (side, found) in enumerate(zip(starts, learnt, strict=True)):
+        if described := _described(timeline, sides[side == "left"], found, contacts):
+            kept[row] = described
+    if not kept:
+        advance(total)
+        return []
+
+    sources = [each.source for each in learnt]
+    spools = {row: Spool(1, SFREQ, timeline.signal.spans, "float32") for row in kept}
+    largest = np.zeros(len(sources))
+
+    def within(block: Block) -> np.ndarray:
+        return deep_signals(sources, timeline.background(block), favour(block))[:, block.part]
+
+    for block, signals in zip(timeline.blocks, in_order(within, timeline.blocks), strict=True):
+        for row, spool in spools.items():
+            spool.write(block.start, signals[row : row + 1])
+        largest = np.maximum(largest, np.abs(signals).max(axis=1))
+        advance((block.stop - block.start) / SFREQ)
+    return [Activity(*kept[row], spools[row], float(largest[row])) for row in kept]
+
+
+def _temporal(focus: Focus) -> bool:
+    return focus.probability > 0.5 and bool(focus.source and "temporal" in focus.source.region)
+
+
+def _described(
+    timeline: Timeline, own: Sequence[Focus], found: Learnt, contacts: Contacts | None
+) -> tuple[Focus, tuple[int, ...], np.ndarray] | None:
+    """The first three fields of a source's `Activity`, or None if it is not deep after all."""
+    course, deep = found.source.course, [focus for focus in own if focus.depth == "deep"]
+    focus, top = (deep or own)[0], np.abs(course).max()
+    field, covariance = top * found.field, top**2 * found.covariance
+    origin = np.array([side == focus.side for _, side in ORIGINS]) / 2
+    posterior = source.located(timeline.montage, field, covariance, origin, spread=source.RESIDUAL)
+    if not posterior.deep or not focus.intracranial or not top:
+        return None
+    if contacts:
+        average = description.intracranial(posterior, field, covariance, course / top, contacts)
+        focus = dataclasses.replace(focus, intracranial=average)
+    assert focus.intracranial
+    pattern = focus.intracranial.mean @ description.centred(course) / (course @ course)
+    return focus, tuple(each.number for each in deep), pattern

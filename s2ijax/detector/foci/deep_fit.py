@@ -1,0 +1,195 @@
+"""Learning deep sources from the signal around their foci, by expectation and maximisation.
+
+A focus's events are its largest discharges, and mostly those that spread outwards. They only give
+the start. The fields, waveforms and rates are then fitted to every sample of the richest blocks.
+"""
+
+import dataclasses
+import functools
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float, Int
+from scipy import fft, linalg, ndimage
+
+from s2ijax.config.finder import SFREQ
+from s2ijax.detector.candidates import Block
+from s2ijax.detector.foci import deep_signal, source
+from s2ijax.detector.foci.background import Noise, band_products
+from s2ijax.detector.foci.deep_signal import SHAPES, DeepSource, Inferred
+from s2ijax.detector.foci.templates import LENGTH, SLACK, Stretches, fitted
+from s2ijax.detector.foci.timeline import Timeline
+from s2ijax.parallel import in_order
+
+_MOST_BLOCKS, _ROUNDS = 24, 16
+_NETWORK = 0.5
+"""The network and the source read the same signal, so the network's log-odds count by half."""
+_EVENTS = 0.25
+"""The share of a source's discharges that are expected at its focus's events. They keep it from
+wandering off to some normal wave that is commoner."""
+_START_RATES, _START_SIZES = np.array([2.0, 0.05]), np.array([[0.7], [1.5]])
+"""Relative to the events. Few spread at first, or the outer cortex would claim every event."""
+_OUTER = 0.6
+"""The power of the outer cortex in the events' average, relative to that of the deep source."""
+_FIELD_PRIORS = (0.5, 1.0)
+"""How firmly each part's field is held to those that its place can give."""
+_FASTEST = 60.0
+_BARRED = round(0.12 * SFREQ)
+
+
+class Start(NamedTuple):
+    """The events of one side's foci, in time order."""
+
+    left: bool
+    sample: Int[np.ndarray, " events"]
+    weight: Float[np.ndarray, " events"]
+
+
+class Learnt(NamedTuple):
+    source: DeepSource
+    field: Float[np.ndarray, " channels"]
+    """That of its deep part, without the pull of any prior. It is of about unit length."""
+    covariance: Float[np.ndarray, "channels channels"]
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Favour:
+    """Where the earlier steps of a scan expect each source's discharges."""
+
+    timeline: Timeline
+    starts: Sequence[Start]
+    barred: Int[np.ndarray, " waves"]
+    """The samples, in order, of waves that something else explains."""
+
+    @functools.cached_property
+    def richest(self) -> list[Block]:
+        """The blocks to learn from. Each source has its share of them."""
+        timeline, count = self.timeline, len(self.timeline.blocks)
+        ranks = [
+            np.argsort(
+                -np.bincount(timeline.block_of(each.sample), each.weight, count), stable=True
+            )
+            for each in self.starts
+        ]
+        rows = np.sort(list(dict.fromkeys(np.ravel(ranks, "F").tolist()))[:_MOST_BLOCKS])
+        return [timeline.blocks[row] for row in rows if timeline.block_minutes[row]]
+
+    def __call__(self, block: Block) -> Float[np.ndarray, "sources time"]:
+        """The factor on each source's rates. Its mean over the `richest` blocks is about 1."""
+        network, *events = self._parts(block) / self._means
+        free = ndimage.maximum_filter1d(_marked(block, self.barred, 1), 2 * _BARRED + 1) == 0
+        return ((1 - _EVENTS) * network + _EVENTS * np.array(events)) * (free & (network > 0))
+
+    def _parts(self, block: Block) -> Float[np.ndarray, "parts time"]:
+        score = self.timeline.score_at(np.arange(block.first, block.last)).clip(-9, 6)
+        marked = [_marked(block, each.sample, each.weight) for each in self.starts]
+        events = ndimage.convolve1d(marked, np.ones(2 * SLACK + 1), mode="constant")
+        return np.vstack([np.exp(_NETWORK * score) * ~self.timeline.lost(block), events])
+
+    @functools.cached_property
+    def _means(self) -> Float[np.ndarray, "parts 1"]:
+        parts = np.hstack([self._parts(block)[:, block.part] for block in self.richest])
+        return parts.mean(axis=1, keepdims=True) + 1e-9
+
+
+def _marked(block: Block, sample: np.ndarray, weight: np.ndarray | float) -> np.ndarray:
+    rows, marks = slice(*np.searchsorted(sample, block[:2])), np.zeros(block.last - block.first)
+    marks[sample[rows] - block.first] = np.broadcast_to(weight, sample.shape)[rows]
+    return marks
+
+
+class _Sums(NamedTuple):
+    """One source's sufficient statistics."""
+
+    counts: Float[np.ndarray, " 2"]
+    weights: Float[np.ndarray, "2 shapes"]
+    seen: Float[np.ndarray, "2 channels"]
+    """`P x` times each part's expected signal."""
+    information: Float[np.ndarray, "2 channels 2 channels"]
+
+
+def learnt(favour: Favour) -> list[Learnt]:
+    """A source for each of `favour.starts`."""
+    timeline, blocks = favour.timeline, favour.richest
+    prepared = list(in_order(lambda b: (b, timeline.background(b), favour(b)), blocks))
+    minutes = timeline.block_minutes[timeline.block_of(np.array([b.start for b in blocks]))].sum()
+    priors = [source.temporal_fields(timeline.montage, each.left) for each in favour.starts]
+    sources = [
+        _begun(timeline, blocks, start, prior, minutes)
+        for start, prior in zip(favour.starts, priors, strict=True)
+    ]
+
+    def expectation(piece: tuple[Block, Noise, np.ndarray]) -> list[_Sums]:
+        block, noise, favoured = piece
+        return [
+            _sums(each, noise, block) for each in deep_signal.inferred(sources, noise, favoured)
+        ]
+
+    for _ in range(_ROUNDS):
+        by_source = zip(*in_order(expectation, prepared), strict=True)
+        totals = [
+            _Sums(*(np.sum(x, axis=0) for x in zip(*each, strict=True))) for each in by_source
+        ]
+        sources = [_maximised(*each, minutes) for each in zip(sources, totals, priors, strict=True)]
+    results = []
+    for found, (_, _, seen, information) in zip(sources, totals, strict=True):
+        covariance = np.linalg.pinv(information[0, :, 0], hermitian=True)
+        field = covariance @ (seen[0] - information[0, :, 1] @ found.fields[1])
+        results.append(Learnt(found, field, covariance))
+    return results
+
+
+def _begun(
+    timeline: Timeline, blocks: Sequence[Block], start: Start, priors: np.ndarray, minutes: float
+) -> DeepSource:
+    """The events' average, divided between the two places by the fields that each can give."""
+    used = np.isin(timeline.block_of(start.sample), timeline.block_of(np.array(blocks)[:, 2]))
+    stretches = Stretches.around(timeline, start.sample[used])
+    sums = stretches.sums(start.weight[None, used], np.full((1, used.sum()), SLACK))
+    course = fitted(*sums, timeline.montage.usual_fields).courses[0, 0]
+    (total,), (precision,) = sums
+    known = np.tensordot(course @ band_products(LENGTH) @ course, precision, 1)
+    either = priors[0] + _OUTER * priors[1]
+    fields = priors @ np.linalg.solve(known @ either + np.eye(len(known)), total @ course)
+    fields /= np.linalg.norm(fields, axis=1, keepdims=True) + 1e-30
+    known = deep_signal.information(fields, precision) + np.eye(2 * SHAPES) / (
+        course @ course + 1e-9
+    )
+    weights = np.linalg.solve(known, (fields @ total @ deep_signal.shapes()).ravel())
+    rate = max(start.weight[used].sum(), 3) / minutes
+    return DeepSource(fields, _START_SIZES * weights.reshape(2, -1), _START_RATES * rate)
+
+
+def _sums(found: Inferred, noise: Noise, block: Block) -> _Sums:
+    quiet, part = (1 / noise.loudness).astype(np.float32), block.part
+    weights, moments = np.zeros(2 * SHAPES), np.zeros((2 * SHAPES, 2 * SHAPES))
+    for (_, own, axes, variance), chance in zip(found.tried, found.probability, strict=True):
+        at, rows = part.start + np.flatnonzero(chance[part] > 1e-4), slice(len(axes))
+        own, trust = own[:, at], (chance * quiet)[at]
+        weights[rows] += own @ chance[at]
+        moments[rows, rows] += (own * trust) @ own.T + (axes * (variance[:, at] @ trust)) @ axes.T
+    signals = fft.irfft(found.spectra, noise.size)[:, part] * quiet[part]
+    powers = np.einsum(
+        "bst,kslt->bkl", deep_signal.shape_products(), moments.reshape(2, SHAPES, 2, SHAPES)
+    )
+    return _Sums(
+        found.probability[:, part].sum(axis=1, dtype=float),
+        weights.reshape(2, SHAPES),
+        signals @ noise.filtered[:, part].T,
+        np.einsum("bkl,bcd->kcld", powers, noise.precision),
+    )
+
+
+def _maximised(before: DeepSource, sums: _Sums, priors: np.ndarray, minutes: float) -> DeepSource:
+    """A part that no discharge took stays as it was."""
+    taking = np.array([[sums.counts.sum()], [sums.counts[1]]])
+    weights = (sums.weights + 0.1 * before.weights) / (taking + 0.1)
+    # The prior is on a field's direction, so its scale follows the field's.
+    unusual = np.linalg.inv(priors)
+    scales = len(unusual[0]) / np.einsum("kc,kcd,kd->k", before.fields, unusual, before.fields)
+    held = linalg.block_diag(*(scales * _FIELD_PRIORS)[:, None, None] * unusual)
+    fields = np.linalg.solve(sums.information.reshape(held.shape) + held, sums.seen.ravel())
+    fields = fields.reshape(2, -1) + 1e-6 * before.fields
+    fields /= np.linalg.norm(fields, axis=1, keepdims=True)
+    return DeepSource(fields, weights, np.minimum((sums.counts + 0.5) / minutes, _FASTEST))

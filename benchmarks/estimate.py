@@ -6,7 +6,7 @@ Each of PEOPLE (12 unless given) has a recording of each length (3 and 60 minute
 a spherical head that the model never uses. Their deep discharges differ in size and waveform, and
 up to 40% of them spread to the outer temporal cortex. The figures are means over people, within
 0.16 s of the true discharges. The same people are then scanned with the outer cortex firing alone,
-which should leave the contacts nearly quiet.
+to show how much of that is taken for a deep signal.
 """
 
 import logging
@@ -23,8 +23,8 @@ from s2ijax.simulation.planting import discharges, waves
 from s2ijax.simulation.sources import N_SCALP, SFREQ
 
 TIME = np.arange(-120, 121) / SFREQ
-CLOSED_FIELD = 3
-"""The sphere's contacts see about 10 times the scalp, and patients' see 20 to 100 times."""
+RATIOS = 20, 100
+"""How much larger a deep discharge is at the contacts than on the 10-20 electrodes, in patients."""
 
 
 def waveform(usual: discharges.Shape, ragged: float, rng: np.random.Generator) -> np.ndarray:
@@ -46,7 +46,9 @@ def recording(person: int, minutes: float, deep: bool) -> tuple[mne.io.RawArray,
     shapes = [discharges.draw_shape(rng, 0.011, 0.05) for _ in "RL"]
     scalp = patient.fields[:, 1, :N_SCALP]
     fields = patient.fields / np.abs(scalp - scalp.mean(axis=1, keepdims=True)).max(axis=(0, 1))
-    fields[:, :, N_SCALP:, 0] *= CLOSED_FIELD
+    usual = np.delete(fields[:, 1, :N_SCALP, 0], SCALP_CHANNELS.index("A2"), axis=1)
+    ratio = np.abs(fields[:, 1, N_SCALP:, 0]).max() / np.abs(usual.T - usual.mean(axis=1)).max()
+    fields[:, :, N_SCALP:, 0] *= waves.log_uniform(rng, *RATIOS) / ratio
     signal = sources.record(patient, np.zeros(0, int), round(60 * minutes * SFREQ), rng)
     signal[:N_SCALP] /= 2  # to about 7 µV, as in quiet waking EEG
     gaps = 0.7 + rng.exponential(60 / per_minute - 0.7, round(2 * per_minute * minutes))

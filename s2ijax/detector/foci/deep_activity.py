@@ -55,7 +55,8 @@ def activities(
     """At most one for each side that has a convincing temporal focus.
 
     A focus in the outer cortex may be the visible share of a deep one, so those are tried too. A
-    source is kept only if its field turns out to be deep.
+    source is kept only if its field turns out to be deep and, where no focus was deep, if its
+    spread explains the events.
 
     Args:
         timeline: What was scanned.
@@ -114,7 +115,8 @@ def _described(
     field, covariance = top * found.field, top**2 * found.covariance
     origin = np.array([side == focus.side for _, side in ORIGINS]) / 2
     posterior = source.located(timeline.montage, field, covariance, origin, spread=source.RESIDUAL)
-    if not posterior.deep or not focus.intracranial or not top:
+    explains = deep or found.spreading > 0.5
+    if not (posterior.deep and explains and focus.intracranial and top):
         return None
     if contacts:
         average = description.intracranial(posterior, field, covariance, course / top, contacts)

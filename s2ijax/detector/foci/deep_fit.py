@@ -23,6 +23,7 @@ from s2ijax.detector.foci.timeline import Timeline
 from s2ijax.parallel import in_order
 
 _MOST_BLOCKS, _ROUNDS = 24, 16
+"""These and the settings below were compared on simulated patients in a spherical head."""
 _NETWORK = 0.5
 """The network and the source read the same signal, so the network's log-odds count by half."""
 _EVENTS = 0.25
@@ -35,6 +36,7 @@ _OUTER = 0.6
 _FIELD_PRIORS = (0.5, 1.0)
 """How firmly each part's field is held to those that its place can give."""
 _FASTEST = 60.0
+"""The highest rate, in discharges a minute."""
 _BARRED = round(0.12 * SFREQ)
 
 
@@ -51,6 +53,8 @@ class Learnt(NamedTuple):
     field: Float[np.ndarray, " channels"]
     """That of its deep part, without the pull of any prior. It is of about unit length."""
     covariance: Float[np.ndarray, "channels channels"]
+    spreading: float
+    """Its discharges that reach the outer cortex, for each event that it began from."""
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -63,7 +67,7 @@ class Favour:
     """The samples, in order, of waves that something else explains."""
 
     @functools.cached_property
-    def richest(self) -> list[Block]:
+    def richest(self) -> Int[np.ndarray, " rows"]:
         """The blocks to learn from. Each source has its share of them."""
         timeline, count = self.timeline, len(self.timeline.blocks)
         ranks = [
@@ -73,7 +77,7 @@ class Favour:
             for each in self.starts
         ]
         rows = np.sort(list(dict.fromkeys(np.ravel(ranks, "F").tolist()))[:_MOST_BLOCKS])
-        return [timeline.blocks[row] for row in rows if timeline.block_minutes[row]]
+        return rows[timeline.block_minutes[rows] > 0]
 
     def __call__(self, block: Block) -> Float[np.ndarray, "sources time"]:
         """The factor on each source's rates. Its mean over the `richest` blocks is about 1."""
@@ -89,7 +93,8 @@ class Favour:
 
     @functools.cached_property
     def _means(self) -> Float[np.ndarray, "parts 1"]:
-        parts = np.hstack([self._parts(block)[:, block.part] for block in self.richest])
+        blocks = (self.timeline.blocks[row] for row in self.richest)
+        parts = np.hstack([self._parts(block)[:, block.part] for block in blocks])
         return parts.mean(axis=1, keepdims=True) + 1e-9
 
 
@@ -111,14 +116,12 @@ class _Sums(NamedTuple):
 
 def learnt(favour: Favour) -> list[Learnt]:
     """A source for each of `favour.starts`."""
-    timeline, blocks = favour.timeline, favour.richest
+    timeline, rows = favour.timeline, favour.richest
+    blocks, minutes = [timeline.blocks[row] for row in rows], timeline.block_minutes[rows].sum()
     prepared = list(in_order(lambda b: (b, timeline.background(b), favour(b)), blocks))
-    minutes = timeline.block_minutes[timeline.block_of(np.array([b.start for b in blocks]))].sum()
     priors = [source.temporal_fields(timeline.montage, each.left) for each in favour.starts]
-    sources = [
-        _begun(timeline, blocks, start, prior, minutes)
-        for start, prior in zip(favour.starts, priors, strict=True)
-    ]
+    starts = [_within(timeline, rows, start) for start in favour.starts]
+    sources = [_begun(timeline, *each, minutes) for each in zip(starts, priors, strict=True)]
 
     def expectation(piece: tuple[Block, Noise, np.ndarray]) -> list[_Sums]:
         block, noise, favoured = piece
@@ -133,20 +136,22 @@ def learnt(favour: Favour) -> list[Learnt]:
         ]
         sources = [_maximised(*each, minutes) for each in zip(sources, totals, priors, strict=True)]
     results = []
-    for found, (_, _, seen, information) in zip(sources, totals, strict=True):
+    for found, start, (counts, _, seen, information) in zip(sources, starts, totals, strict=True):
         covariance = np.linalg.pinv(information[0, :, 0], hermitian=True)
         field = covariance @ (seen[0] - information[0, :, 1] @ found.fields[1])
-        results.append(Learnt(found, field, covariance))
+        results.append(Learnt(found, field, covariance, counts[1] / start.weight.sum()))
     return results
 
 
-def _begun(
-    timeline: Timeline, blocks: Sequence[Block], start: Start, priors: np.ndarray, minutes: float
-) -> DeepSource:
+def _within(timeline: Timeline, blocks: Int[np.ndarray, " rows"], start: Start) -> Start:
+    used = np.isin(timeline.block_of(start.sample), blocks)
+    return Start(start.left, start.sample[used], start.weight[used])
+
+
+def _begun(timeline: Timeline, start: Start, priors: np.ndarray, minutes: float) -> DeepSource:
     """The events' average, divided between the two places by the fields that each can give."""
-    used = np.isin(timeline.block_of(start.sample), timeline.block_of(np.array(blocks)[:, 2]))
-    stretches = Stretches.around(timeline, start.sample[used])
-    sums = stretches.sums(start.weight[None, used], np.full((1, used.sum()), SLACK))
+    lag = np.full((1, len(start.sample)), SLACK)
+    sums = Stretches.around(timeline, start.sample).sums(start.weight[None], lag)
     course = fitted(*sums, timeline.montage.usual_fields).courses[0, 0]
     (total,), (precision,) = sums
     known = np.tensordot(course @ band_products(LENGTH) @ course, precision, 1)
@@ -157,7 +162,7 @@ def _begun(
         course @ course + 1e-9
     )
     weights = np.linalg.solve(known, (fields @ total @ deep_signal.shapes()).ravel())
-    rate = max(start.weight[used].sum(), 3) / minutes
+    rate = max(start.weight.sum(), 3) / minutes
     return DeepSource(fields, _START_SIZES * weights.reshape(2, -1), _START_RATES * rate)
 
 

@@ -30,7 +30,7 @@ left of that once the spread has been fitted apart."""
 _BLUR, _ABOVE = 7.5, 3.0
 """In mm. A deep source has its own extent, and lies elsewhere in each patient, by about this much
 along each axis. It is higher on average, since it cannot lie among the contacts under the brain."""
-_CLOSED_FIELD = 3.0
+_CLOSED_FIELD = 4.0
 """The mesial cortex is rolled up, so most of its moment cancels before it reaches the scalp, and a
 contact beside it sees this many times more. A simulated deep discharge is then about 30 times
 larger at a foramen ovale contact than on the scalp. In patients it is 20 to 100 times."""

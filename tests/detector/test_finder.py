@@ -99,6 +99,8 @@ def test_a_mirrored_recording_gives_the_mirrored_result():
     np.testing.assert_allclose(
         np.roll(one.intracranial.mean, 6, 0), other.intracranial.mean, atol=5
     )
+    first, second = (each.estimate.signal.read(0, 180 * RATE) for each in (right, left))
+    np.testing.assert_allclose(np.roll(first, 6, 0), second, atol=0.02 * np.abs(first).max())
 
 
 def test_missing_electrodes_are_borne():

@@ -22,7 +22,7 @@ from s2ijax.detector.foci.templates import LENGTH, SLACK, Stretches, fitted
 from s2ijax.detector.foci.timeline import Timeline
 from s2ijax.parallel import in_order
 
-_MOST_BLOCKS, _ROUNDS = 24, 16
+_MOST_BLOCKS, _TRIAL_ROUNDS, _ROUNDS = 24, 4, 12
 """These and the settings below were compared on simulated patients in a spherical head."""
 _NETWORK = 0.5
 """The network and the source read the same signal, so the network's log-odds count by half."""
@@ -31,6 +31,8 @@ _EVENTS = 0.25
 wandering off to some normal wave that is commoner."""
 _START_RATES, _START_SIZES = np.array([2.0, 0.05]), np.array([[0.7], [1.5]])
 """Relative to the events. Few spread at first, or the outer cortex would claim every event."""
+_LEAD, _FAINT = round(0.025 * SFREQ), 3.0
+"""A hidden discharge is first guessed to lead its spread by so many samples, and to have this z."""
 _OUTER = 0.6
 """The power of the outer cortex in the events' average, relative to that of the deep source."""
 _FIELD_PRIORS = (0.5, 1.0)
@@ -112,6 +114,12 @@ class _Sums(NamedTuple):
     seen: Float[np.ndarray, "2 channels"]
     """`P x` times each part's expected signal."""
     information: Float[np.ndarray, "2 channels 2 channels"]
+    evidence: float
+
+    @property
+    def merit(self) -> float:
+        """Only the discharges that stay deep tell the two parts apart, so there must be some."""
+        return self.evidence if self.counts[0] > self.counts[1] / 4 else -np.inf
 
 
 def learnt(favour: Favour) -> list[Learnt]:
@@ -121,22 +129,30 @@ def learnt(favour: Favour) -> list[Learnt]:
     prepared = list(in_order(lambda b: (b, timeline.background(b), favour(b)), blocks))
     priors = [source.temporal_fields(timeline.montage, each.left) for each in favour.starts]
     starts = [_within(timeline, rows, start) for start in favour.starts]
-    sources = [_begun(timeline, *each, minutes) for each in zip(starts, priors, strict=True)]
 
-    def expectation(piece: tuple[Block, Noise, np.ndarray]) -> list[_Sums]:
-        block, noise, favoured = piece
-        return [
-            _sums(each, noise, block) for each in deep_signal.inferred(sources, noise, favoured)
-        ]
+    def improved(
+        sources: Sequence[DeepSource], rounds: int
+    ) -> tuple[Sequence[DeepSource], list[_Sums]]:
+        def expectation(piece: tuple[Block, Noise, np.ndarray]) -> list[_Sums]:
+            block, noise, favoured = piece
+            found = deep_signal.inferred(sources, noise, favoured)
+            return [_sums(each, noise, block) for each in found]
 
-    for _ in range(_ROUNDS):
-        by_source = zip(*in_order(expectation, prepared), strict=True)
-        totals = [
-            _Sums(*(np.sum(x, axis=0) for x in zip(*each, strict=True))) for each in by_source
-        ]
-        sources = [_maximised(*each, minutes) for each in zip(sources, totals, priors, strict=True)]
+        for _ in range(rounds):
+            by_source = zip(*in_order(expectation, prepared), strict=True)
+            totals = [_Sums(*(np.sum(x, 0) for x in zip(*each, strict=True))) for each in by_source]
+            each_source = zip(sources, totals, priors, strict=True)
+            sources = [_maximised(*each, minutes) for each in each_source]
+        return sources, totals
+
+    guesses = [_guesses(timeline, *each, minutes) for each in zip(starts, priors, strict=True)]
+    trials = [improved(each, _TRIAL_ROUNDS) for each in zip(*guesses, strict=True)]
+    best = np.argmax([[each.merit for each in totals] for _, totals in trials], axis=0)
+    sources, totals = improved([trials[at][0][row] for row, at in enumerate(best)], _ROUNDS)
     results = []
-    for found, start, (counts, _, seen, information) in zip(sources, starts, totals, strict=True):
+    for found, start, (counts, _, seen, information, _) in zip(
+        sources, starts, totals, strict=True
+    ):
         covariance = np.linalg.pinv(information[0, :, 0], hermitian=True)
         field = covariance @ (seen[0] - information[0, :, 1] @ found.fields[1])
         results.append(Learnt(found, field, covariance, counts[1] / start.weight.sum()))
@@ -148,11 +164,18 @@ def _within(timeline: Timeline, blocks: Int[np.ndarray, " rows"], start: Start) 
     return Start(start.left, start.sample[used], start.weight[used])
 
 
-def _begun(timeline: Timeline, start: Start, priors: np.ndarray, minutes: float) -> DeepSource:
-    """The events' average, divided between the two places by the fields that each can give."""
+def _guesses(
+    timeline: Timeline, start: Start, priors: np.ndarray, minutes: float
+) -> list[DeepSource]:
+    """Sources to begin from, since the fit only finds the nearest good answer.
+
+    In the first, the events are deep, and their average is divided between the two places by the
+    fields that each can give. In the others they are the spread of a faint and slightly earlier
+    discharge, which has the usual deep field and either sign.
+    """
     lag = np.full((1, len(start.sample)), SLACK)
     sums = Stretches.around(timeline, start.sample).sums(start.weight[None], lag)
-    course = fitted(*sums, timeline.montage.usual_fields).courses[0, 0]
+    field, course = (each[0, 0] for each in fitted(*sums, timeline.montage.usual_fields))
     (total,), (precision,) = sums
     known = np.tensordot(course @ band_products(LENGTH) @ course, precision, 1)
     either = priors[0] + _OUTER * priors[1]
@@ -163,11 +186,19 @@ def _begun(timeline: Timeline, start: Start, priors: np.ndarray, minutes: float)
     )
     weights = np.linalg.solve(known, (fields @ total @ deep_signal.shapes()).ravel())
     rate = max(start.weight.sum(), 3) / minutes
-    return DeepSource(fields, _START_SIZES * weights.reshape(2, -1), _START_RATES * rate)
+    guesses = [DeepSource(fields, _START_SIZES * weights.reshape(2, -1), _START_RATES * rate)]
+
+    fields = np.stack([np.linalg.eigh(priors[0])[1][:, -1], field])
+    earlier = np.append(course[_LEAD:], np.zeros(_LEAD))
+    deep, outer = np.linalg.lstsq(deep_signal.shapes(), np.c_[earlier, course])[0].T
+    each_event = deep_signal.information(fields[:1], precision / start.weight.sum())
+    deep *= _FAINT / np.sqrt(deep @ each_event @ deep + 1e-30)
+    rates = np.array([2, 1]) * rate
+    return guesses + [DeepSource(fields, np.stack([s * deep, outer]), rates) for s in (1, -1)]
 
 
 def _sums(found: Inferred, noise: Noise, block: Block) -> _Sums:
-    quiet, part = (1 / noise.loudness).astype(np.float32), block.part
+    quiet, part = deep_signal.quietness(noise), block.part
     weights, moments = np.zeros(2 * SHAPES), np.zeros((2 * SHAPES, 2 * SHAPES))
     for (_, own, axes, variance), chance in zip(found.tried, found.probability, strict=True):
         at, rows = part.start + np.flatnonzero(chance[part] > 1e-4), slice(len(axes))
@@ -183,6 +214,7 @@ def _sums(found: Inferred, noise: Noise, block: Block) -> _Sums:
         weights.reshape(2, SHAPES),
         signals @ noise.filtered[:, part].T,
         np.einsum("bkl,bcd->kcld", powers, noise.precision),
+        found.evidence[part].sum(),
     )
 
 

@@ -76,6 +76,8 @@ class Inferred(NamedTuple):
     """That a discharge peaks at each sample and stays deep, and that one does and spreads."""
     spectra: Complex[np.ndarray, "2 frequencies"]
     """Those of each part's expected signal."""
+    evidence: Float[np.ndarray, " time"]
+    """Its sum is the source's share of the log of how much likelier the sources make the block."""
 
 
 def shapes() -> Float[np.ndarray, "time shapes"]:
@@ -96,6 +98,16 @@ def information(
     return products.reshape(len(fields) * SHAPES, -1)
 
 
+def quietness(noise: Noise) -> Float[np.ndarray, " time"]:
+    """The factor on `P` for a discharge at each sample: that of the loudest moment it covers.
+
+    A large discharge is loud itself. With the loudness at its peak alone, it would fit best at
+    some quieter time beside it.
+    """
+    loudest = ndimage.maximum_filter1d(noise.loudness, 2 * (LENGTH - BEFORE) + 1)
+    return (np.median(loudest) / loudest).astype(np.float32)
+
+
 def inferred(
     sources: Sequence[DeepSource], noise: Noise, favour: Float[np.ndarray, "sources time"]
 ) -> list[Inferred]:
@@ -104,21 +116,22 @@ def inferred(
     `favour` multiplies a source's rates at each sample, for what else is known of that moment.
     """
     tried = [_tried(source, noise) for source in sources]
-    ratio = np.exp(
-        np.minimum([[each.log_ratio for each in pair] for pair in tried], 300.0, dtype=float)
-    )
+    log_ratio = np.array([[each.log_ratio for each in pair] for pair in tried], float)
+    # This keeps the order of huge ratios, and so their peak's time, where a cap would level them.
+    ratio = np.exp(np.minimum(50 * np.arcsinh(log_ratio / 50), 690))
     prior = np.array([source.rates for source in sources])[..., None] * favour[:, None] / 60 / SFREQ
     odds = prior * ratio
     # Whether a stretch holds a discharge is compressed. When it peaks, and whose it is, are not.
     expected, total = (_nearby(each.sum(axis=(0, 1))) + 1e-30 for each in (prior, odds))
     believed = expected * np.exp(_OUTLIERS * np.arcsinh(np.log(total / expected) / _OUTLIERS))
     chances = (odds / total * believed / (1 + believed)).astype(np.float32)
+    shares = np.sum(odds / total * np.log1p(believed) - prior, axis=1)
     size, found = noise.size, []
-    for (alone, both), chance in zip(tried, chances, strict=True):
+    for (alone, both), chance, evidence in zip(tried, chances, shares, strict=True):
         weights = both.weights * chance[1]
         weights[:SHAPES] += alone.weights * chance[0]
         spectra = fft.rfft(weights.reshape(2, SHAPES, -1), size) * _responses(size)
-        found.append(Inferred((alone, both), chance, spectra.sum(axis=1)))
+        found.append(Inferred((alone, both), chance, spectra.sum(axis=1), evidence))
     return found
 
 
@@ -151,7 +164,7 @@ def deep_signals(
 
 
 def _tried(source: DeepSource, noise: Noise) -> tuple[Tried, Tried]:
-    size, quiet = noise.size, (1 / noise.loudness).astype(np.float32)
+    size, quiet = noise.size, quietness(noise)
     beams = source.fields.astype(np.float32) @ noise.spectrum
     outputs = fft.irfft(beams[:, None] * _responses(size).conj(), size)[..., : len(quiet)]
     outputs, whole = outputs.reshape(2 * SHAPES, -1), information(source.fields, noise.precision)

@@ -15,9 +15,9 @@ from s2ijax.config.settings import Settings
 from s2ijax.datasets.cohort import Signal
 from s2ijax.detector import candidates
 from s2ijax.detector.findings import Findings, Focus
-from s2ijax.detector.foci import deep_activity, description, estimate, timeline, weighing
+from s2ijax.detector.foci import description, estimate, timeline, weighing
 from s2ijax.detector.foci.conclusion import conclusions
-from s2ijax.detector.foci.deep_activity import Activity
+from s2ijax.detector.foci.deep.activity import Activity, Members, activities
 from s2ijax.detector.foci.description import Contacts
 from s2ijax.detector.foci.timeline import Montage, Timeline
 from s2ijax.detector.network import FinderNetwork
@@ -88,11 +88,9 @@ class Finder:
         describe = functools.partial(self._described, searched, recordings, request)
         placed = None if request.method and not request.contacts else self._contacts(request)
 
-        def follow(foci: Sequence[Focus], members: deep_activity.Members) -> list[Activity]:
+        def follow(foci: Sequence[Focus], members: Members) -> list[Activity]:
             wanted, dismissed = foci if request.estimating else (), repeats.dismissed_samples
-            return deep_activity.activities(
-                searched, wanted, members, dismissed, placed, told(_FOLLOWING)
-            )
+            return activities(searched, wanted, members, dismissed, placed, told(_FOLLOWING))
 
         contacts = tuple(request.contacts or self.settings.data.contacts)
         return conclusions(

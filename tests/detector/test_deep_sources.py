@@ -7,9 +7,9 @@ from heads import RATE, background, deep_field, irregular, model, over, planted,
 from scipy import linalg
 
 import s2ijax
-from s2ijax.detector.foci import deep_signal
 from s2ijax.detector.foci.background import background as modelled
-from s2ijax.detector.foci.deep_signal import SHAPES, DeepSource
+from s2ijax.detector.foci.deep import inference
+from s2ijax.detector.foci.deep.inference import SHAPES, DeepSource
 from s2ijax.detector.foci.estimate import Expected, Projected
 from s2ijax.detector.foci.templates import BEFORE, LENGTH, Template
 from s2ijax.preprocessing.tiling import InMemory
@@ -53,16 +53,16 @@ def test_a_tried_discharge_has_the_posterior_of_a_linear_gaussian_model(parts):
     noise, at = modelled(scalp, np.zeros(60 * RATE, bool)), 20 * RATE
     places = head_model.unit(np.array([deep_field(), outer_field()]))
     source = DeepSource(places, np.random.default_rng(0).normal(0, 40, (2, SHAPES)), np.ones(2))
-    (found,) = deep_signal.inferred([source], noise, np.ones((1, 60 * RATE)))
+    (found,) = inference.inferred([source], noise, np.ones((1, 60 * RATE)))
 
     def energy(weights):
-        waveforms = weights.reshape(parts, SHAPES) @ deep_signal.shapes().T
+        waveforms = weights.reshape(parts, SHAPES) @ inference.shapes().T
         return Template(places[:parts], waveforms).energy(noise.precision[None])[0]
 
     units = np.eye(parts * SHAPES)
     known = np.array([[energy(a + b) - energy(a - b) for a in units] for b in units]) / 4
-    seen = places[:parts] @ noise.filtered[:, at - BEFORE :][:, :LENGTH] @ deep_signal.shapes()
-    known, seen = (each * deep_signal.quietness(noise)[at] for each in (known, seen.ravel()))
+    seen = places[:parts] @ noise.filtered[:, at - BEFORE :][:, :LENGTH] @ inference.shapes()
+    known, seen = (each * inference.quietness(noise)[at] for each in (known, seen.ravel()))
     prior = linalg.block_diag(*map(source.variation, range(parts)))
     usual, unusual = source.weights[:parts].ravel(), np.linalg.inv(prior)
     mean = np.linalg.solve(known + unusual, seen + unusual @ usual)
@@ -143,3 +143,16 @@ def test_each_pooled_file_and_each_side_has_its_own_discharges():
     for side, findings in enumerate(s2ijax.scan_together(model(), files)):
         peaks = np.abs(estimated(findings)[:, AROUND[side::2]].mean(axis=1)).reshape(2, -1).max(1)
         assert peaks[side] > 15 * 26 and peaks[1 - side] < peaks[side] / 4
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("microvolts", [0, 3000])
+def test_minutes_that_cannot_be_judged_hold_no_estimate_and_spoil_no_others(microvolts):
+    true = courses(TIMES, 26)
+    scalp = background() + np.outer(deep_field(), true)
+    spoilt = np.random.default_rng(0).normal(0, microvolts, (len(scalp), 150 * RATE))
+    raw = heads.raw(np.hstack([scalp, spoilt]))
+    raw.annotations.append(SECONDS, 150, "BAD_unplugged")
+    made = at_largest_contact(s2ijax.scan(model(), raw))
+    assert np.corrcoef(made[: len(true)], true)[0, 1] > 0.85
+    assert np.abs(made[(SECONDS + 2) * RATE :]).max(initial=0) < 1

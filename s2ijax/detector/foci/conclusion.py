@@ -11,7 +11,7 @@ from s2ijax.config.finder import ELECTRODES, ORIGINS, SFREQ
 from s2ijax.detector import peaks
 from s2ijax.detector.calibration import Calibration
 from s2ijax.detector.findings import Candidates, Dismissed, Estimate, Findings, Focus, Verdict
-from s2ijax.detector.foci.deep_activity import Activity, Members
+from s2ijax.detector.foci.deep.activity import Activity, Members
 from s2ijax.detector.foci.estimate import Expected, Projected, Train
 from s2ijax.detector.foci.timeline import Timeline
 from s2ijax.detector.foci.weighing import Repeats, Weighed

@@ -4,31 +4,26 @@ A focus's events are its largest discharges, and mostly those that spread outwar
 the start. The fields, waveforms and rates are then fitted to every sample of the richest blocks.
 """
 
-import dataclasses
-import functools
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Int
-from scipy import fft, linalg, ndimage
+from scipy import fft, linalg
 
 from s2ijax.config.finder import SFREQ
 from s2ijax.detector.candidates import Block
-from s2ijax.detector.foci import deep_signal, source
+from s2ijax.detector.foci import source
 from s2ijax.detector.foci.background import Noise, band_products
-from s2ijax.detector.foci.deep_signal import SHAPES, DeepSource, Inferred
+from s2ijax.detector.foci.deep import inference
+from s2ijax.detector.foci.deep.favour import Favour, Start
+from s2ijax.detector.foci.deep.inference import SHAPES, DeepSource, Inferred
 from s2ijax.detector.foci.templates import LENGTH, SLACK, Stretches, fitted
 from s2ijax.detector.foci.timeline import Timeline
 from s2ijax.parallel import in_order
 
-_MOST_BLOCKS, _TRIAL_ROUNDS, _ROUNDS = 24, 4, 12
+_TRIAL_ROUNDS, _ROUNDS = 4, 12
 """These and the settings below were compared on simulated patients in a spherical head."""
-_NETWORK = 0.5
-"""The network and the source read the same signal, so the network's log-odds count by half."""
-_EVENTS = 0.25
-"""The share of a source's discharges that are expected at its focus's events. They keep it from
-wandering off to some normal wave that is commoner."""
 _START_RATES, _START_SIZES = np.array([2.0, 0.05]), np.array([[0.7], [1.5]])
 """Relative to the events. Few spread at first, or the outer cortex would claim every event."""
 _LEAD, _FAINT = round(0.025 * SFREQ), 3.0
@@ -39,15 +34,6 @@ _FIELD_PRIORS = (0.5, 1.0)
 """How firmly each part's field is held to those that its place can give."""
 _FASTEST = 60.0
 """The highest rate, in discharges a minute."""
-_BARRED = round(0.12 * SFREQ)
-
-
-class Start(NamedTuple):
-    """The events of one side's foci, in time order."""
-
-    left: bool
-    sample: Int[np.ndarray, " events"]
-    weight: Float[np.ndarray, " events"]
 
 
 class Learnt(NamedTuple):
@@ -57,53 +43,6 @@ class Learnt(NamedTuple):
     covariance: Float[np.ndarray, "channels channels"]
     spreading: float
     """Its discharges that reach the outer cortex, for each event that it began from."""
-
-
-@dataclasses.dataclass(frozen=True, eq=False)
-class Favour:
-    """Where the earlier steps of a scan expect each source's discharges."""
-
-    timeline: Timeline
-    starts: Sequence[Start]
-    barred: Int[np.ndarray, " waves"]
-    """The samples, in order, of waves that something else explains."""
-
-    @functools.cached_property
-    def richest(self) -> Int[np.ndarray, " rows"]:
-        """The blocks to learn from. Each source has its share of them."""
-        timeline, count = self.timeline, len(self.timeline.blocks)
-        ranks = [
-            np.argsort(
-                -np.bincount(timeline.block_of(each.sample), each.weight, count), stable=True
-            )
-            for each in self.starts
-        ]
-        rows = np.sort(list(dict.fromkeys(np.ravel(ranks, "F").tolist()))[:_MOST_BLOCKS])
-        return rows[timeline.block_minutes[rows] > 0]
-
-    def __call__(self, block: Block) -> Float[np.ndarray, "sources time"]:
-        """The factor on each source's rates. Its mean over the `richest` blocks is about 1."""
-        network, *events = self._parts(block) / self._means
-        free = ndimage.maximum_filter1d(_marked(block, self.barred, 1), 2 * _BARRED + 1) == 0
-        return ((1 - _EVENTS) * network + _EVENTS * np.array(events)) * (free & (network > 0))
-
-    def _parts(self, block: Block) -> Float[np.ndarray, "parts time"]:
-        score = self.timeline.score_at(np.arange(block.first, block.last)).clip(-9, 6)
-        marked = [_marked(block, each.sample, each.weight) for each in self.starts]
-        events = ndimage.convolve1d(marked, np.ones(2 * SLACK + 1), mode="constant")
-        return np.vstack([np.exp(_NETWORK * score) * ~self.timeline.lost(block), events])
-
-    @functools.cached_property
-    def _means(self) -> Float[np.ndarray, "parts 1"]:
-        blocks = (self.timeline.blocks[row] for row in self.richest)
-        parts = np.hstack([self._parts(block)[:, block.part] for block in blocks])
-        return parts.mean(axis=1, keepdims=True) + 1e-9
-
-
-def _marked(block: Block, sample: np.ndarray, weight: np.ndarray | float) -> np.ndarray:
-    rows, marks = slice(*np.searchsorted(sample, block[:2])), np.zeros(block.last - block.first)
-    marks[sample[rows] - block.first] = np.broadcast_to(weight, sample.shape)[rows]
-    return marks
 
 
 class _Sums(NamedTuple):
@@ -135,7 +74,7 @@ def learnt(favour: Favour) -> list[Learnt]:
     ) -> tuple[Sequence[DeepSource], list[_Sums]]:
         def expectation(piece: tuple[Block, Noise, np.ndarray]) -> list[_Sums]:
             block, noise, favoured = piece
-            found = deep_signal.inferred(sources, noise, favoured)
+            found = inference.inferred(sources, noise, favoured)
             return [_sums(each, noise, block) for each in found]
 
         for _ in range(rounds):
@@ -150,12 +89,10 @@ def learnt(favour: Favour) -> list[Learnt]:
     best = np.argmax([[each.merit for each in totals] for _, totals in trials], axis=0)
     sources, totals = improved([trials[at][0][row] for row, at in enumerate(best)], _ROUNDS)
     results = []
-    for found, start, (counts, _, seen, information, _) in zip(
-        sources, starts, totals, strict=True
-    ):
-        covariance = np.linalg.pinv(information[0, :, 0], hermitian=True)
-        field = covariance @ (seen[0] - information[0, :, 1] @ found.fields[1])
-        results.append(Learnt(found, field, covariance, counts[1] / start.weight.sum()))
+    for found, start, sums in zip(sources, starts, totals, strict=True):
+        covariance = np.linalg.pinv(sums.information[0, :, 0], hermitian=True)
+        field = covariance @ (sums.seen[0] - sums.information[0, :, 1] @ found.fields[1])
+        results.append(Learnt(found, field, covariance, sums.counts[1] / start.weight.sum()))
     return results
 
 
@@ -181,24 +118,23 @@ def _guesses(
     either = priors[0] + _OUTER * priors[1]
     fields = priors @ np.linalg.solve(known @ either + np.eye(len(known)), total @ course)
     fields /= np.linalg.norm(fields, axis=1, keepdims=True) + 1e-30
-    known = deep_signal.information(fields, precision) + np.eye(2 * SHAPES) / (
-        course @ course + 1e-9
-    )
-    weights = np.linalg.solve(known, (fields @ total @ deep_signal.shapes()).ravel())
+    known = inference.information(fields, precision)
+    known += np.eye(2 * SHAPES) / (course @ course + 1e-9)
+    weights = np.linalg.solve(known, (fields @ total @ inference.shapes()).ravel())
     rate = max(start.weight.sum(), 3) / minutes
     guesses = [DeepSource(fields, _START_SIZES * weights.reshape(2, -1), _START_RATES * rate)]
 
     fields = np.stack([np.linalg.eigh(priors[0])[1][:, -1], field])
     earlier = np.append(course[_LEAD:], np.zeros(_LEAD))
-    deep, outer = np.linalg.lstsq(deep_signal.shapes(), np.c_[earlier, course])[0].T
-    each_event = deep_signal.information(fields[:1], precision / start.weight.sum())
+    deep, outer = np.linalg.lstsq(inference.shapes(), np.c_[earlier, course])[0].T
+    each_event = inference.information(fields[:1], precision / start.weight.sum())
     deep *= _FAINT / np.sqrt(deep @ each_event @ deep + 1e-30)
     rates = np.array([2, 1]) * rate
     return guesses + [DeepSource(fields, np.stack([s * deep, outer]), rates) for s in (1, -1)]
 
 
 def _sums(found: Inferred, noise: Noise, block: Block) -> _Sums:
-    quiet, part = deep_signal.quietness(noise), block.part
+    quiet, part = inference.quietness(noise), block.part
     weights, moments = np.zeros(2 * SHAPES), np.zeros((2 * SHAPES, 2 * SHAPES))
     for (_, own, axes, variance), chance in zip(found.tried, found.probability, strict=True):
         at, rows = part.start + np.flatnonzero(chance[part] > 1e-4), slice(len(axes))
@@ -207,7 +143,7 @@ def _sums(found: Inferred, noise: Noise, block: Block) -> _Sums:
         moments[rows, rows] += (own * trust) @ own.T + (axes * (variance[:, at] @ trust)) @ axes.T
     signals = fft.irfft(found.spectra, noise.size)[:, part] * quiet[part]
     powers = np.einsum(
-        "bst,kslt->bkl", deep_signal.shape_products(), moments.reshape(2, SHAPES, 2, SHAPES)
+        "bst,kslt->bkl", inference.shape_products(), moments.reshape(2, SHAPES, 2, SHAPES)
     )
     return _Sums(
         found.probability[:, part].sum(axis=1, dtype=float),

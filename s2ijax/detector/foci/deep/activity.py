@@ -11,9 +11,11 @@ from s2ijax.config.finder import ORIGINS, SFREQ
 from s2ijax.datasets.cohort import Signal
 from s2ijax.detector.candidates import Block
 from s2ijax.detector.findings import Focus
-from s2ijax.detector.foci import deep_fit, description, source
-from s2ijax.detector.foci.deep_fit import Favour, Learnt, Start
-from s2ijax.detector.foci.deep_signal import deep_signals
+from s2ijax.detector.foci import description, source
+from s2ijax.detector.foci.deep import fit
+from s2ijax.detector.foci.deep.favour import Favour, Start
+from s2ijax.detector.foci.deep.fit import Learnt
+from s2ijax.detector.foci.deep.inference import deep_signals
 from s2ijax.detector.foci.description import Contacts
 from s2ijax.detector.foci.timeline import Timeline
 from s2ijax.detector.spool import Spool
@@ -79,7 +81,7 @@ def activities(
         return []
     elsewhere = members.sample[(members.weight > 0.5) & (sum(owned) == 0)]
     favour = Favour(timeline, list(starts.values()), np.union1d(dismissed, elsewhere))
-    learnt, kept = deep_fit.learnt(favour), {}
+    learnt, kept = fit.learnt(favour), {}
     for row, (side, found) in enumerate(zip(starts, learnt, strict=True)):
         if described := _described(timeline, sides[side == "left"], found, contacts):
             kept[row] = described

@@ -1,0 +1,1 @@
+"""The signal of a deep source: all of its discharges, and not only those that became events."""

@@ -71,6 +71,9 @@ class Intracranial:
     low: Float[np.ndarray, "contacts time"]
     high: Float[np.ndarray, "contacts time"]
     """With `low`, a 90% interval over the sources that fit the scalp."""
+    deep_source: bool = False
+    """Whether this is the average of a deep source that was fitted to the whole signal. Behind a
+    cortical focus, that source may drive the events, and seems also to fire without them."""
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

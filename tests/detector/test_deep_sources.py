@@ -114,14 +114,17 @@ def test_each_discharge_keeps_its_own_waveform():
 def test_a_deep_source_is_found_behind_its_larger_and_later_spread(seed):
     true, outer = courses(TIMES, 16), courses(TIMES[::3] + 0.04, 60)
     scalp = background(seed) + np.outer(deep_field(), true) + np.outer(outer_field(), outer)
-    made = at_largest_contact(scanned(scalp)[0])
+    findings, _ = scanned(scalp)
+    made = at_largest_contact(findings)
+    assert findings.verdict.foci[0].intracranial.deep_source
     assert np.corrcoef(made[AROUND[::3]].mean(0), true[AROUND[::3]].mean(0))[0, 1] > 0.8
     assert 0.5 < made[AROUND[::3]].std() / made[AROUND[1::3]].std() < 2
 
 
 def test_a_focus_in_the_outer_cortex_alone_gains_no_deep_source():
     findings, _ = scanned(background() + np.outer(outer_field(), courses(TIMES, 60)))
-    assert np.abs(findings.verdict.foci[0].intracranial.mean).max() < 5 * 60
+    inside = findings.verdict.foci[0].intracranial
+    assert not inside.deep_source and np.abs(inside.mean).max() < 5 * 60
     assert np.abs(estimated(findings)[:, AROUND[:, 0] - 48]).mean() < 0.1
 
 
@@ -156,3 +159,13 @@ def test_minutes_that_cannot_be_judged_hold_no_estimate_and_spoil_no_others(micr
     made = at_largest_contact(s2ijax.scan(model(), raw))
     assert np.corrcoef(made[: len(true)], true)[0, 1] > 0.85
     assert np.abs(made[(SECONDS + 2) * RATE :]).max(initial=0) < 1
+
+
+@pytest.mark.parametrize("microvolts", [10, 45])
+def test_a_heartbeat_is_not_taken_for_a_deep_source(microvolts):
+    beats = np.cumsum(np.random.default_rng(0).normal(0.85, 0.03, 278))
+    qrs = courses(beats, microvolts, [heads.SHAPE._replace(rise=0.013, fall=0.013)])
+    true = courses(TIMES[::2], 24)
+    scalp = background() + np.outer(deep_field(), true) + np.outer(over((1, -0.3, -0.3)), qrs)
+    made = at_largest_contact(scanned(scalp)[0])
+    assert np.corrcoef(made, true)[0, 1] > 0.7 and abs(np.corrcoef(made, qrs)[0, 1]) < 0.2

@@ -120,6 +120,7 @@ def focus_summary(focus: Focus) -> dict[str, Any]:
             "channels": traces(inside.contacts, inside.mean),
             "low": traces(inside.contacts, inside.low),
             "high": traces(inside.contacts, inside.high),
+            "deep_source": inside.deep_source,
         },
     }
 

@@ -57,8 +57,8 @@ def activities(
     """At most one for each side that has a convincing temporal focus.
 
     A focus in the outer cortex may be the visible share of a deep one, so those are tried too. A
-    source is kept only if its field turns out to be deep and, where no focus was deep, if its
-    spread explains the events.
+    source is kept only if its field turns out to be deep and, where no focus was deep, if it is
+    `Learnt.hidden`.
 
     Args:
         timeline: What was scanned.
@@ -117,11 +117,11 @@ def _described(
     field, covariance = top * found.field, top**2 * found.covariance
     origin = np.array([side == focus.side for _, side in ORIGINS]) / 2
     posterior = source.located(timeline.montage, field, covariance, origin, spread=source.RESIDUAL)
-    explains = deep or found.spreading > 0.5
-    if not (posterior.deep and explains and focus.intracranial and top):
+    if not (posterior.deep and (deep or found.hidden) and focus.intracranial and top):
         return None
     if contacts:
         average = description.intracranial(posterior, field, covariance, course / top, contacts)
+        average = dataclasses.replace(average, deep_source=True)
         focus = dataclasses.replace(focus, intracranial=average)
     assert focus.intracranial
     pattern = focus.intracranial.mean @ description.centred(course) / (course @ course)

@@ -41,8 +41,8 @@ class Learnt(NamedTuple):
     field: Float[np.ndarray, " channels"]
     """That of its deep part, without the pull of any prior. It is of about unit length."""
     covariance: Float[np.ndarray, "channels channels"]
-    spreading: float
-    """Its discharges that reach the outer cortex, for each event that it began from."""
+    hidden: bool
+    """Whether most of the events that it began from are its spread, and it also fires without."""
 
 
 class _Sums(NamedTuple):
@@ -56,9 +56,9 @@ class _Sums(NamedTuple):
     evidence: float
 
     @property
-    def merit(self) -> float:
+    def fires_alone(self) -> bool:
         """Only the discharges that stay deep tell the two parts apart, so there must be some."""
-        return self.evidence if self.counts[0] > self.counts[1] / 4 else -np.inf
+        return bool(self.counts[0] > self.counts[1] / 4)
 
 
 def learnt(favour: Favour) -> list[Learnt]:
@@ -86,13 +86,15 @@ def learnt(favour: Favour) -> list[Learnt]:
 
     guesses = [_guesses(timeline, *each, minutes) for each in zip(starts, priors, strict=True)]
     trials = [improved(each, _TRIAL_ROUNDS) for each in zip(*guesses, strict=True)]
-    best = np.argmax([[each.merit for each in totals] for _, totals in trials], axis=0)
+    merits = [[s.evidence if s.fires_alone else -np.inf for s in totals] for _, totals in trials]
+    best = np.argmax(merits, axis=0)
     sources, totals = improved([trials[at][0][row] for row, at in enumerate(best)], _ROUNDS)
     results = []
     for found, start, sums in zip(sources, starts, totals, strict=True):
         covariance = np.linalg.pinv(sums.information[0, :, 0], hermitian=True)
         field = covariance @ (sums.seen[0] - sums.information[0, :, 1] @ found.fields[1])
-        results.append(Learnt(found, field, covariance, sums.counts[1] / start.weight.sum()))
+        hidden = sums.fires_alone and sums.counts[1] > start.weight.sum() / 2
+        results.append(Learnt(found, field, covariance, bool(hidden)))
     return results
 
 

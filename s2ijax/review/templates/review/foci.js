@@ -50,7 +50,8 @@ function focusPictures(focus) {
   if (intracranial) {
     const { channels, low, high } = intracranial;
     const [contact] = Object.keys(channels).sort((a, b) => largestOf(channels[b]) - largestOf(channels[a]));
-    add("average", `Intracranial estimate at ${contact}, with its 90% interval`, (canvas) =>
+    const whose = intracranial.deep_source && focus.depth !== "deep" ? " of a deep source that may lie behind it," : "";
+    add("average", `Intracranial estimate${whose} at ${contact}, with its 90% interval`, (canvas) =>
       drawAverage(canvas, intracranial, contact, low[contact], high[contact], colour));
   }
   const shifted = (by) => average.channels[electrode].map((value) => value + by);

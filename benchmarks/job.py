@@ -4,7 +4,8 @@
 
 s2ijax is timed from launch to report. As written, every fold trains its mappers anew: one such fold
 is timed, without imports or reading, and multiplied by the number of folds. To compare accuracy,
-PyTorch then reuses those mappers for the first N folds.
+PyTorch then reuses those mappers for the first N folds. Most of our gain is from training each
+mapper once.
 """
 
 import argparse

@@ -114,8 +114,8 @@ def read_table(
     return InputTable(path, {key: header[i] for key, i in places.items()}, others, rows)
 
 
-def _content(path: Path) -> bytes:
-    check_content(path, workbook=True)
+def table_bytes(path: Path) -> bytes:
+    """The whole of a file, unless it is too large to be a table."""
     try:
         with path.open("rb") as file:
             content = file.read(MAX_BYTES + 1)
@@ -123,6 +123,12 @@ def _content(path: Path) -> bytes:
         raise InputError(f"{path} cannot be read ({error.strerror}). Check the path.") from None
     if len(content) > MAX_BYTES:
         raise InputError(f"{path} is over {MAX_BYTES >> 20} MB, a table's limit. Check the path.")
+    return content
+
+
+def _content(path: Path) -> bytes:
+    check_content(path, workbook=True)
+    content = table_bytes(path)
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path} is an .xls or encrypted workbook. Save it as plain .xlsx or CSV.")
     return content

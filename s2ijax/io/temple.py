@@ -13,7 +13,7 @@ import numpy as np
 
 from s2ijax.errors import InputError
 from s2ijax.io.annotations import Marks
-from s2ijax.io.tables import MAX_BYTES
+from s2ijax.io.tables import table_bytes
 
 SUFFIX = ".rec"
 _CLASSES = {1: "spsw", 2: "gped", 3: "pled", 4: "eyem", 5: "artf", 6: "bckg"}
@@ -34,14 +34,7 @@ def read_rec(path: Path) -> Marks:
     Returns:
         A mark for each line, whose text is the four-letter name of its class.
     """
-    try:
-        with path.open("rb") as file:
-            content = file.read(MAX_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"{path} cannot be read ({error.strerror}). Check the path.") from None
-    if len(content) > MAX_BYTES:
-        raise InputError(f"{path} is too large to be a list of events. Check the path.")
-    lines = content.decode("utf-8-sig", errors="replace").splitlines()
+    lines = table_bytes(path).decode("utf-8-sig", errors="replace").splitlines()
     rows = [_row(line, f"{path}, line {n}") for n, line in enumerate(lines, 1) if line.strip()]
     start, stop = np.reshape([row[:2] for row in rows], (-1, 2)).T
     return Marks(str(path), start, stop - start, tuple(row[2] for row in rows), made_by="temple")

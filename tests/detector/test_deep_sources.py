@@ -169,3 +169,20 @@ def test_a_heartbeat_is_not_taken_for_a_deep_source(microvolts):
     scalp = background() + np.outer(deep_field(), true) + np.outer(over((1, -0.3, -0.3)), qrs)
     made = at_largest_contact(scanned(scalp)[0])
     assert np.corrcoef(made, true)[0, 1] > 0.7 and abs(np.corrcoef(made, qrs)[0, 1]) < 0.2
+
+
+@pytest.mark.parametrize("pooled", [False, True])
+def test_two_deep_foci_on_one_side_each_keep_their_discharges_and_their_contacts(pooled):
+    place, facing = np.array([[0.3, -0.15, -0.15]]), head_model.unit(np.array([[-0.2, 0.5, 0.8]]))
+    behind = fields.normalised(head_model.scalp_gain(fields.POSITIONS, place, facing, 1 / 30)[:, 0])
+    rare = np.arange(len(TIMES)) % (2 if pooled else 6) == 0
+    first = np.outer(deep_field(), courses(TIMES[~rare], 26))
+    second = np.outer(behind, courses(TIMES[rare], 30))
+    parts = [first, second] if pooled else [first + second]
+    files = [heads.raw(background(3 * seed) + part) for seed, part in enumerate(parts)]
+    found = s2ijax.scan_together(model(), files)
+    front, back = (
+        np.abs(estimated(findings)[:, AROUND[rows]].mean(axis=1)).max(axis=1)
+        for findings, rows in ((found[0], ~rare), (found[-1], rare))
+    )
+    assert min(front.max(), back.max()) > 400 and back.argmax() < front.argmax() < 6

@@ -50,7 +50,8 @@ def conclusions(
     columns = (events.score, chance, side, electrode, amplitude, depth, number)
     members = Members(np.rint(events.sample).astype(int), chance * (chance >= _POSSIBLE), number)
     deep = follow(foci, members)
-    alone = [focus for focus in foci if all(focus.number not in each.replaces for each in deep)]
+    followed = {each.focus.number for each in deep if each.focus.depth == "deep"}
+    alone = [focus for focus in foci if focus.number not in followed]
     for each in deep:
         foci[each.focus.number - 1] = each.focus
     best = round(float(belief.max(initial=expit(_NO_GROUP))), 6)

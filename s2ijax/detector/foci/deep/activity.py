@@ -22,6 +22,9 @@ from s2ijax.detector.spool import Spool
 from s2ijax.intervals import seconds
 from s2ijax.parallel import in_order
 
+_MOST_SOURCES = 4
+"""Each adds about a tenth to a scan's time. Any further focus only repeats its average."""
+
 
 class Members(NamedTuple):
     """Every candidate of a timeline, in time order."""
@@ -37,9 +40,7 @@ class Activity:
     """One deep source."""
 
     focus: Focus
-    """The likeliest focus of its side, with this source's average at the contacts."""
-    replaces: tuple[int, ...]
-    """The numbers of the deep foci whose discharges it holds."""
+    """The focus that it lies behind, with this source's average at the contacts."""
     pattern: Float[np.ndarray, " contacts"]
     """What each contact sees of 1 µV of `signal`."""
     signal: Signal
@@ -54,10 +55,10 @@ def activities(
     contacts: Contacts | None,
     advance: Callable[[float], object] = float,
 ) -> list[Activity]:
-    """At most one for each side that has a convincing temporal focus.
+    """At most one for each convincing temporal focus.
 
     A focus in the outer cortex may be the visible share of a deep one, so those are tried too. A
-    source is kept only if its field turns out to be deep and, where no focus was deep, if it is
+    source is kept only if its field turns out to be deep and, behind a cortical focus, if it is
     `Learnt.hidden`.
 
     Args:
@@ -68,22 +69,22 @@ def activities(
         contacts: Where to estimate. None keeps each focus's own average at the contacts.
         advance: Is told each block's seconds.
     """
-    sides = [[f for f in foci if f.side == side and _temporal(f)] for side in ("right", "left")]
-    owned = [np.isin(members.focus, [f.number for f in own]) * members.weight for own in sides]
-    starts = {
-        own[0].side: Start(own[0].side == "left", members.sample[weight > 0], weight[weight > 0])
-        for own, weight in zip(sides, owned, strict=True)
-        if weight.any()
-    }
+    temporal = [f for f in foci if _temporal(f) and members.weight[members.focus == f.number].any()]
+    groups = _grouped(temporal)[:_MOST_SOURCES]
+    owned = [np.isin(members.focus, [f.number for f in own]) * members.weight for own in groups]
+    starts = [
+        Start(own[0].side == "left", members.sample[weight > 0], weight[weight > 0])
+        for own, weight in zip(groups, owned, strict=True)
+    ]
     total = seconds(timeline.signal.spans) / SFREQ
     if not starts:
         advance(total)
         return []
     elsewhere = members.sample[(members.weight > 0.5) & (sum(owned) == 0)]
-    favour = Favour(timeline, list(starts.values()), np.union1d(dismissed, elsewhere))
+    favour = Favour(timeline, starts, np.union1d(dismissed, elsewhere))
     learnt, kept = fit.learnt(favour), {}
-    for row, (side, found) in enumerate(zip(starts, learnt, strict=True)):
-        if described := _described(timeline, sides[side == "left"], found, contacts):
+    for row, (own, found) in enumerate(zip(groups, learnt, strict=True)):
+        if described := _described(timeline, own[0], found, contacts):
             kept[row] = described
     if not kept:
         advance(total)
@@ -105,15 +106,28 @@ def activities(
 
 
 def _temporal(focus: Focus) -> bool:
-    return focus.probability > 0.5 and bool(focus.source and "temporal" in focus.source.region)
+    region = focus.source.region if focus.source else ""
+    return focus.probability > 0.5 and focus.side != "both" and "temporal" in region
+
+
+def _grouped(temporal: Sequence[Focus]) -> list[list[Focus]]:
+    """Each deep focus has its own source. A cortical one is the spread of its side's first."""
+    groups = [[focus] for focus in temporal if focus.depth == "deep"]
+    for focus in temporal:
+        if focus.depth != "deep":
+            if beside := [own for own in groups if own[0].side == focus.side]:
+                beside[0].append(focus)
+            else:
+                groups.append([focus])
+    return groups
 
 
 def _described(
-    timeline: Timeline, own: Sequence[Focus], found: Learnt, contacts: Contacts | None
-) -> tuple[Focus, tuple[int, ...], np.ndarray] | None:
-    """The first three fields of a source's `Activity`, or None if it is not deep after all."""
-    course, deep = found.source.course, [focus for focus in own if focus.depth == "deep"]
-    focus, top = (deep or own)[0], np.abs(course).max()
+    timeline: Timeline, focus: Focus, found: Learnt, contacts: Contacts | None
+) -> tuple[Focus, np.ndarray] | None:
+    """The first two fields of a source's `Activity`, or None if it is not deep after all."""
+    course, deep = found.source.course, focus.depth == "deep"
+    top = np.abs(course).max()
     field, covariance = top * found.field, top**2 * found.covariance
     origin = np.array([side == focus.side for _, side in ORIGINS]) / 2
     posterior = source.located(timeline.montage, field, covariance, origin, spread=source.RESIDUAL)
@@ -125,4 +139,4 @@ def _described(
         focus = dataclasses.replace(focus, intracranial=average)
     assert focus.intracranial
     pattern = focus.intracranial.mean @ description.centred(course) / (course @ course)
-    return focus, tuple(each.number for each in deep), pattern
+    return focus, pattern

@@ -25,7 +25,7 @@ _BARRED = round(0.12 * SFREQ)
 
 
 class Start(NamedTuple):
-    """The events of one side's foci, in time order."""
+    """The events that one source begins from, in time order."""
 
     left: bool
     sample: Int[np.ndarray, " events"]
@@ -53,7 +53,12 @@ class Favour:
     def __call__(self, block: Block) -> Float[np.ndarray, "sources time"]:
         """The factor on each source's rates. Its mean over the `richest` blocks is about 1."""
         network, *events = self._parts(block) / self._means
-        free = ndimage.maximum_filter1d(_marked(block, self.barred, 1), 2 * _BARRED + 1) == 0
+        # A source leaves another's events to that one, or it could take them for its own spread.
+        own = np.array([_marked(block, each.sample, each.weight > 0.5) for each in self.starts])
+        sides = np.array([each.left for each in self.starts])
+        rivals = (sides[:, None] == sides) @ own - own
+        taken = rivals + _marked(block, self.barred, 1)
+        free = ndimage.maximum_filter1d(taken, 2 * _BARRED + 1) == 0
         return ((1 - _EVENTS) * network + _EVENTS * np.array(events)) * (free & (network > 0))
 
     def _parts(self, block: Block) -> Float[np.ndarray, "parts time"]:

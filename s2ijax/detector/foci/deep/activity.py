@@ -126,7 +126,7 @@ def _described(
     timeline: Timeline, focus: Focus, found: Learnt, contacts: Contacts | None
 ) -> tuple[Focus, np.ndarray] | None:
     """The first two fields of a source's `Activity`, or None if it is not deep after all."""
-    course, deep = found.source.course, focus.depth == "deep"
+    course, deep = found.course, focus.depth == "deep"
     top = np.abs(course).max()
     field, covariance = top * found.field, top**2 * found.covariance
     origin = np.array([side == focus.side for _, side in ORIGINS]) / 2

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Int
-from scipy import fft, linalg
+from scipy import fft, linalg, ndimage
 
 from s2ijax.config.finder import SFREQ
 from s2ijax.detector.candidates import Block
@@ -18,7 +18,7 @@ from s2ijax.detector.foci.background import Noise, band_products
 from s2ijax.detector.foci.deep import inference
 from s2ijax.detector.foci.deep.favour import Favour, Start
 from s2ijax.detector.foci.deep.inference import SHAPES, DeepSource, Inferred
-from s2ijax.detector.foci.templates import LENGTH, SLACK, Stretches, fitted
+from s2ijax.detector.foci.templates import LENGTH, SLACK, Stretches, Template, fitted
 from s2ijax.detector.foci.timeline import Timeline
 from s2ijax.parallel import in_order
 
@@ -41,6 +41,8 @@ class Learnt(NamedTuple):
     field: Float[np.ndarray, " channels"]
     """That of its deep part, without the pull of any prior. It is of about unit length."""
     covariance: Float[np.ndarray, "channels channels"]
+    course: Float[np.ndarray, " time"]
+    """The deep part's usual waveform, timed against the events and not against its own peak."""
     hidden: bool
     """Whether most of the events that it began from are its spread, and it also fires without."""
 
@@ -94,8 +96,17 @@ def learnt(favour: Favour) -> list[Learnt]:
         covariance = np.linalg.pinv(sums.information[0, :, 0], hermitian=True)
         field = covariance @ (sums.seen[0] - sums.information[0, :, 1] @ found.fields[1])
         hidden = sums.fires_alone and sums.counts[1] > start.weight.sum() / 2
-        results.append(Learnt(found, field, covariance, bool(hidden)))
+        course = _timed(timeline, start, found, min(sums.counts[1] / start.weight.sum(), 1))
+        results.append(Learnt(found, field, covariance, course, bool(hidden)))
     return results
+
+
+def _timed(timeline: Timeline, start: Start, found: DeepSource, spreading: float) -> np.ndarray:
+    """The deep waveform, moved to where the source best fits the events, of which some spread."""
+    courses = found.weights @ inference.shapes().T * [[1], [spreading]]
+    template = Template(found.fields[None], courses[None])
+    (lag,) = Stretches.around(timeline, start.sample).matched(template)[2]
+    return ndimage.shift(courses[0], np.bincount(lag, start.weight).argmax() - SLACK, order=0)
 
 
 def _within(timeline: Timeline, blocks: Int[np.ndarray, " rows"], start: Start) -> Start:

@@ -44,11 +44,6 @@ class DeepSource(NamedTuple):
     rates: Float[np.ndarray, " 2"]
     """How many discharges a minute stay deep, and how many spread."""
 
-    @property
-    def course(self) -> Float[np.ndarray, " time"]:
-        """The deep part's usual waveform, in µV."""
-        return shapes() @ self.weights[0]
-
     def variation(self, part: int) -> Float[np.ndarray, "shapes shapes"]:
         """The covariance of one discharge's weights."""
         usual = self.weights[part]

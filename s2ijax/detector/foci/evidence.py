@@ -16,7 +16,7 @@ from s2ijax.detector.clusters import SAME_FOCUS, looks
 from s2ijax.detector.foci.matches import Matches
 from s2ijax.detector.foci.timeline import Timeline
 
-_VARIATION = 0.35
+VARIATION = 0.35
 """The standard deviation of one focus's sizes, relative to their mean."""
 _TAILS = 100.0
 """The degrees of freedom of a matched filter's output in EEG without discharges."""
@@ -34,7 +34,7 @@ _DEEP = np.array([depth == "deep" for depth, _ in ORIGINS])
 
 def log_ratio(z: np.ndarray, expected: np.ndarray) -> np.ndarray:
     """The log of how much likelier a matched filter's `z` is at a discharge than elsewhere."""
-    variance = 1 + (_VARIATION * expected) ** 2
+    variance = 1 + (VARIATION * expected) ** 2
     discharge = -((z - expected) ** 2 / variance + np.log(variance)) / 2
     return discharge + (_TAILS + 1) / 2 * np.log1p(z**2 / _TAILS)
 
@@ -104,7 +104,7 @@ class Evidence(NamedTuple):
             clear = expit(odds + np.log(rate)) ** 2 * own
             # Where events are rare, a peak must be plainer to be one.
             rate = min((clear.sum() + _PRIOR_COUNT) / minutes / _RARE, 1.0)
-            trust = clear * expected / (1 + (_VARIATION * size * expected) ** 2)
+            trust = clear * expected / (1 + (VARIATION * size * expected) ** 2)
             size = float(np.clip((trust @ z + 0.5) / (trust @ expected + 1), 0.05, 3))
         # Both read one signal, so the surer the template is, the less the network adds.
         added, alike = score * expit(2 - ratio / 2), trace.likeness.clip(0) ** 4
@@ -131,7 +131,7 @@ class Evidence(NamedTuple):
             np.log(min(minutes, _LONGEST)),
             1,
         ]
-        share = _VARIATION**2 * size * expected / (1 + (_VARIATION * size * expected) ** 2)
+        share = VARIATION**2 * size * expected / (1 + (VARIATION * size * expected) ** 2)
         return cls(peaks, np.array(group), clear, np.maximum(1 + share * (z - size * expected), 0))
 
 

@@ -23,7 +23,7 @@ from s2ijax.detector.foci.timeline import Timeline
 from s2ijax.parallel import in_order
 
 _TRIAL_ROUNDS, _ROUNDS = 4, 12
-"""These and the settings below were compared on simulated patients in a spherical head."""
+"""These and the settings below were compared on simulated patients and the reference cohort."""
 _START_RATES, _START_SIZES = np.array([2.0, 0.05]), np.array([[0.7], [1.5]])
 """Relative to the events. Few spread at first, or the outer cortex would claim every event."""
 _LEAD, _FAINT = round(0.025 * SFREQ), 3.0

@@ -17,12 +17,11 @@ from scipy import fft, linalg, ndimage
 
 from s2ijax.config.finder import SFREQ
 from s2ijax.detector.foci.background import BANDS, Noise, band_products
+from s2ijax.detector.foci.evidence import VARIATION
 from s2ijax.detector.foci.templates import BEFORE, LENGTH, usual_courses
 
 SHAPES = 20
 """A waveform is a sum of this many of `templates.usual_courses`."""
-_SIZES = 0.35
-"""The standard deviation of a source's sizes, relative to their mean."""
 _OWN_SHAPE = 0.5
 """The power by which one discharge departs from the usual waveform, relative to that one's."""
 _APART = round(0.4 * SFREQ) | 1
@@ -48,7 +47,7 @@ class DeepSource(NamedTuple):
         """The covariance of one discharge's weights."""
         usual = self.weights[part]
         power = np.sum((shapes() @ usual) ** 2) + 1e-6
-        return _SIZES**2 * np.outer(usual, usual) + _OWN_SHAPE * power * np.eye(SHAPES)
+        return VARIATION**2 * np.outer(usual, usual) + _OWN_SHAPE * power * np.eye(SHAPES)
 
 
 class Tried(NamedTuple):
